@@ -1,0 +1,84 @@
+"""The machine's memory and threads."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from functools import cache
+from pathlib import Path
+
+import psutil
+from threadpoolctl import ThreadpoolController
+
+# A container's limit is invisible to psutil.
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def available_memory() -> float:
+    """Bytes that a computation may still allocate."""
+    free = float(psutil.virtual_memory().available)
+    for path in _CGROUP_LIMITS:
+        try:
+            limit = float(Path(path).read_text())
+        except (OSError, ValueError):
+            continue
+        free = min(free, limit - psutil.Process().memory_info().rss)
+    return free
+
+
+def gigabytes(size: float) -> str:
+    return f"{size / 1e9:,.1f} GB"
+
+
+@cache
+def _pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+class _BlasLimit:
+    """BLAS's thread count is global to the process, so overlapping holders share one limit."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._holders = 0
+        self._limit = ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._holders:
+                self._limit.enter_context(_pools().select(user_api="blas").limit(limits=1))
+            self._holders += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                self._limit.close()
+
+
+_one_blas_thread = _BlasLimit()
+_budget: ContextVar[int | None] = ContextVar("thread_budget", default=None)
+
+
+def thread_budget() -> int:
+    """How many threads this computation may use: as many as BLAS was allowed when it began."""
+    pools = _pools().select(user_api="blas").lib_controllers
+    return _budget.get() or min((pool.num_threads for pool in pools), default=1)
+
+
+@contextmanager
+def serial_blas(budget: int | None = None) -> Iterator[None]:
+    """Run BLAS on one thread, leaving `budget` (by default, all of them) for threads of our own."""
+    token = _budget.set(budget or thread_budget())
+    try:
+        with _one_blas_thread:
+            yield
+    finally:
+        _budget.reset(token)
+
+
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    """Run BLAS, OpenMP and our own code on one thread."""
+    with serial_blas(1), _pools().select(user_api="openmp").limit(limits=1):
+        yield

@@ -1,0 +1,19 @@
+"""Array types shared by every layer."""
+
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+
+class RowSource(Protocol):
+    """A matrix read a block of rows at a time, so that it need never exist whole."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def __getitem__(self, rows: Ints, /) -> Floats: ...

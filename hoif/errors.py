@@ -1,0 +1,38 @@
+"""What hoif raises and warns of."""
+
+import difflib
+from collections.abc import Iterable
+from numbers import Integral
+
+
+class DataError(ValueError):
+    """The data, formula or options cannot be used. The message gives the cause and a remedy."""
+
+
+class HoifWarning(UserWarning):
+    """The fit ran, but something about it needs the analyst's attention."""
+
+
+def near_match(name: object, candidates: Iterable[object]) -> str:
+    """' Did you mean ...?' for the candidate closest to a misspelt name, or nothing."""
+    folded = {str(c).casefold(): str(c) for c in candidates}
+    close = difflib.get_close_matches(str(name).casefold(), folded, n=1)
+    return f" Did you mean {folded[close[0]]!r}?" if close else ""
+
+
+def check_choice(option: str, value: object, choices: Iterable[str]) -> str:
+    choices = list(choices)
+    if not isinstance(value, str) or value not in choices:
+        listed = ", ".join(map(repr, choices))
+        raise DataError(
+            f"{option} must be one of {listed}, not {value!r}.{near_match(value, choices)}"
+        )
+    return value
+
+
+def check_integer(option: str, value: object, low: int, high: int | None = None) -> int:
+    whole = int(value) if isinstance(value, Integral) and not isinstance(value, bool) else None
+    if whole is None or whole < low or (high is not None and whole > high):
+        span = f"of at least {low}" if high is None else f"from {low} to {high}"
+        raise DataError(f"{option} must be a whole number {span}, not {value!r}.")
+    return whole
