@@ -1,0 +1,5 @@
+import sys
+
+from hoif.cli import main
+
+sys.exit(main())

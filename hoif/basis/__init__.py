@@ -1,0 +1,1 @@
+"""Bases of functions of the covariates, and their Gram matrices."""

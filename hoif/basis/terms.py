@@ -1,0 +1,106 @@
+"""Basis functions: products of simple functions of one covariate each, mostly of its ranks.
+
+Ranks keep every function's leverage bounded, however skewed the covariate.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from hoif._types import Floats, Ints
+
+_MAX_TREND = 5.0  # standard deviations
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One covariate. A categorical one has only `codes`, with 0 its most common level."""
+
+    distinct: int
+    codes: Ints | None = None
+    rank: Floats | None = None
+    """Mid-ranks, in (0, 1)."""
+    trend: Floats | None = None
+    """The standardised covariate or, if that has outliers, its normal scores."""
+
+    @classmethod
+    def of(cls, codes: Ints, values: Floats | None) -> "Axis":
+        """From each row's position among the sorted distinct `values`; None for categories."""
+        counts = np.bincount(codes)
+        if values is None:
+            return cls(len(counts), codes=codes)
+        rank = (np.cumsum(counts) - counts / 2) / len(codes)
+        trend = values - np.average(values, weights=counts)
+        trend /= np.abs(trend).max()
+        trend /= np.sqrt(np.average(trend**2, weights=counts))
+        if np.abs(trend).max() > _MAX_TREND + np.log10(max(len(codes) / 1e4, 1)):
+            trend = ndtri(rank)
+        return cls(len(counts), rank=rank[codes], trend=trend[codes])
+
+
+class Atom(NamedTuple):
+    """A function of one covariate. `at` is a level, a degree, or a position among the ranks."""
+
+    axis: int
+    kind: Literal["level", "trend", "legendre", "bump", "step", "hinge"]
+    at: float = 0.0
+    width: float = 0.0
+
+
+Term = tuple[Atom, ...]
+"""A product of atoms; the empty one is the intercept."""
+
+
+def evaluate(axes: Sequence[Axis], terms: Sequence[Term], rows: Ints) -> Floats:
+    """The terms on some rows, of shape (rows, terms)."""
+    atoms: dict[Atom, Floats] = {}
+    ranks: dict[int, Floats] = {}
+    out = np.empty((len(terms), len(rows)))
+    for column, term in zip(out, terms, strict=True):
+        for atom in term:
+            if atom not in atoms:
+                atoms[atom] = _atom(axes[atom.axis], atom, rows, ranks)
+        column[:] = atoms[term[0]] if term else 1.0
+        for atom in term[1:]:
+            column *= atoms[atom]
+    return out.T
+
+
+def _atom(axis: Axis, atom: Atom, rows: Ints, ranks: dict[int, Floats]) -> Floats:
+    if axis.codes is not None:
+        return (axis.codes[rows] == atom.at).astype(float)
+    assert axis.rank is not None and axis.trend is not None  # noqa: PT018
+    if atom.kind == "trend":
+        return axis.trend[rows]
+    if atom.axis not in ranks:
+        ranks[atom.axis] = axis.rank[rows]
+    rank = ranks[atom.axis]
+    if atom.kind == "legendre":
+        t = 2 * rank - 1
+        return t if atom.at == 1 else 3 * t * t - 1 if atom.at == 2 else t * (5 * t * t - 3)
+    if atom.kind == "bump":  # a cubic B-spline
+        outer = np.maximum(2 - np.abs(rank - atom.at) / atom.width, 0)
+        inner = np.maximum(outer - 1, 0)
+        return outer * outer * outer / 4 - inner * inner * inner
+    # Steps and hinges face the nearer end, where their products are local.
+    beyond = rank - atom.at if atom.at >= 0.5 else atom.at - rank
+    return (beyond > 0).astype(float) if atom.kind == "step" else 4 * np.maximum(beyond, 0)
+
+
+@dataclass(frozen=True)
+class Basis:
+    """The n-by-k matrix of some terms, evaluated on the rows asked for."""
+
+    axes: Sequence[Axis]
+    terms: Sequence[Term]
+    n: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.n, len(self.terms)
+
+    def __getitem__(self, rows: Ints) -> Floats:
+        return evaluate(self.axes, self.terms, rows)

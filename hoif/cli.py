@@ -1,0 +1,104 @@
+"""The `hoif` command."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from hoif._version import __version__
+from hoif.data.files import read_delimited
+from hoif.datasets import nhefs
+from hoif.errors import DataError, HoifWarning
+from hoif.models.analysis import ESTIMANDS, Analysis
+
+DEMO_FORMULA = (
+    "wt82_71 ~ qsmk | sex + race + age + I(age**2) + C(education) + smokeintensity"
+    " + I(smokeintensity**2) + smokeyrs + I(smokeyrs**2) + C(exercise) + C(active)"
+    " + wt71 + I(wt71**2)"
+)
+_MODEL_OPTIONS = {
+    "reference": "the untreated level of the treatment",
+    "missing": "drop or raise, for rows that lack a covariate or the treatment (drop)",
+}
+_FIT_OPTIONS = {
+    "order": "1 for plain AIPW, 2 or more to correct its bias (2)",
+    "k": "number of basis functions (auto)",
+    "basis": "auto or splines (auto)",
+    "gram": "auto, pooled, training or estimation (auto)",
+    "method": "auto, exact or sampled, for terms above the second (auto)",
+    "learner": "auto, glm or gbm (auto)",
+    "folds": "number of folds (auto)",
+    "repeats": "number of random splits to average (auto)",
+    "clip": "smallest probability that is inverted (auto)",
+    "seed": "seed for the splits and learners (0)",
+    "n_jobs": "folds fitted at once; -1 for every core (1)",
+}
+
+
+def _value(text: str) -> int | float | str:
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return text
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="hoif", description="Doubly robust estimates with their bias removed."
+    )
+    parser.add_argument("--version", action="version", version=f"hoif {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    commands.add_parser("demo", help="the effect of quitting smoking on weight, in NHEFS")
+    fit = commands.add_parser("fit", help="analyse a CSV or TSV file", allow_abbrev=False)
+    fit.add_argument("file", help="a table with column names on its first line")
+    fit.add_argument(
+        "--formula", required=True, help="'outcome ~ treatment | covariates', in single quotes"
+    )
+    fit.add_argument("--estimand", default="ate", help=f"{', '.join(ESTIMANDS)} (ate)")
+    for name, text in _MODEL_OPTIONS.items():
+        fit.add_argument(f"--{name}", help=text)
+    for name, text in _FIT_OPTIONS.items():
+        fit.add_argument(f"--{name.replace('_', '-')}", type=_value, help=text)
+    fit.add_argument("--format", choices=["text", "html", "latex", "csv"], default="text")
+    fit.add_argument("--save", metavar="PATH", help="also write the result, for hoif.load")
+    return parser
+
+
+def _demo() -> None:
+    print("Does quitting smoking cause weight gain? NHEFS, 1971 to 1982, weight in kg.\n")
+    print(Analysis(DEMO_FORMULA).run(nhefs()).summary())
+    print("\nHernan and Robins (Causal Inference: What If) report 3.4 to 3.5 kg.")
+
+
+def _fit(arguments: argparse.Namespace) -> None:
+    given = {name: value for name, value in vars(arguments).items() if value is not None}
+    if arguments.save and Path(arguments.save).resolve() == Path(arguments.file).resolve():
+        raise DataError("--save names the data file, which it would replace. Choose another path.")
+    result = Analysis(
+        arguments.formula,
+        arguments.estimand,
+        {name: given[name] for name in _MODEL_OPTIONS if name in given},
+        {name: given[name] for name in _FIT_OPTIONS if name in given},
+    ).run(read_delimited(arguments.file))
+    print(getattr(result.summary(), f"as_{arguments.format}")().rstrip("\n"))
+    if arguments.save:
+        result.save(arguments.save)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", HoifWarning)  # the summary lists them
+            if arguments.command == "demo":
+                _demo()
+            else:
+                _fit(arguments)
+    except (DataError, OSError) as error:
+        print(f"hoif: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return 0

@@ -1,0 +1,1 @@
+"""Formulas, checks and files: from what the user has to clean arrays."""

@@ -1,0 +1,171 @@
+"""Bring any column to one of two forms: floats or a categorical, with NaN for missing."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from hoif._types import Floats
+from hoif.errors import DataError, near_match
+
+MAX_LEVELS = 200
+# Text that marks the baseline of a two-level column, whatever the alphabet says.
+_BASELINES = {
+    "0", "absent", "alive", "control", "false", "n", "negative", "never", "no", "none", "placebo",
+    "survived", "unexposed", "untreated", "unvaccinated",
+}  # fmt: skip
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """A pandas view of a pandas or polars frame, a dict of columns or a two-dimensional array."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if hasattr(data, "get_columns"):  # polars; its own conversion would need pyarrow
+        return pd.DataFrame({column.name: _from_polars(column) for column in data.get_columns()})
+    try:
+        return pd.DataFrame(data)
+    except (TypeError, ValueError) as error:
+        raise DataError(
+            f"The data must be a data frame, not {type(data).__name__} ({error}). "
+            "Read a file into one first."
+        ) from None
+
+
+def _from_polars(column: Any) -> Any:
+    if column.dtype.is_float() or column.dtype.is_integer():
+        return column.to_numpy()
+    if type(column.dtype).__name__ == "Enum":
+        return pd.Categorical(column.to_list(), categories=list(column.dtype.categories))
+    return pd.Series(column.to_list(), dtype=object)
+
+
+def clean(name: str, column: pd.Series) -> pd.Series:
+    """A copy on a fresh index. Logical columns become categoricals that keep their labels."""
+    column = column.reset_index(drop=True)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        blank = [c for c in column.cat.categories if isinstance(c, str) and not c.strip()]
+        return column.cat.remove_categories(blank)
+    if types.is_bool_dtype(column) or types.infer_dtype(column) == "boolean":
+        return pd.Series(pd.Categorical(column.astype(object), categories=[False, True]))
+    if types.is_numeric_dtype(column) and not types.is_complex_dtype(column):
+        return _finite(name, column.to_numpy(dtype=float, na_value=np.nan))
+    present = column.dropna().astype(object)
+    odd = next((v for v in present if not isinstance(v, str | Real | Decimal | np.bool_)), None)
+    if odd is not None:
+        raise DataError(
+            f"Column {name!r} holds {type(odd).__name__} values. Convert it to numbers (a date to "
+            "days since a start, say) or to text."
+        )
+    return _from_text(name, present.map(str).astype(str).str.strip(), column.index)
+
+
+def _finite(name: str, values: Floats) -> pd.Series:
+    if infinite := np.isinf(values).sum():
+        raise DataError(
+            f"Column {name!r} has {infinite} infinite values. Correct them or make them missing."
+        )
+    return pd.Series(values)
+
+
+def _from_text(name: str, text: pd.Series, index: pd.Index) -> pd.Series:
+    text = text[(text != "") & (text.str.lower() != "nan")]
+    distinct = pd.Series(text.unique())
+    is_number = pd.to_numeric(distinct, errors="coerce").notna()
+    if is_number.all():
+        return _finite(name, text.astype(float).reindex(index).to_numpy())
+    words = distinct[~is_number]
+    placeholders = words.str.lower().isin(["na", "n/a", ".", "null", "?", "-"]).all()
+    if is_number.any() and (placeholders or is_number.sum() > max(10, len(words))):
+        raise DataError(
+            f"Column {name!r} holds numbers, but {text.isin(words).sum()} of its values are text, "
+            f"such as {words.iloc[0]!r}. Make those missing, or make the column categorical."
+        )
+    levels = sorted(distinct, key=lambda level: (level.lower() not in _BASELINES, level.lower()))
+    return pd.Series(pd.Categorical(text.reindex(index), categories=levels))
+
+
+def is_categorical(column: pd.Series) -> bool:
+    return isinstance(column.dtype, pd.CategoricalDtype)
+
+
+def level_label(level: object) -> str:
+    if isinstance(level, float):
+        return str(int(level)) if level.is_integer() else str(float(level))
+    return str(level)
+
+
+def check_levels(name: str, column: pd.Series) -> None:
+    levels = column.nunique()
+    if levels > MAX_LEVELS or (levels > 20 and levels > len(column) / 2):
+        raise DataError(
+            f"Column {name!r} has {levels:,} categories in {len(column):,} rows, like an "
+            f"identifier. Leave it out, or group its values into at most {MAX_LEVELS} that each "
+            "hold several rows."
+        )
+
+
+@dataclass(frozen=True)
+class Variable:
+    """An outcome or a treatment. With `levels`, the values are positions among them."""
+
+    name: str
+    values: Floats
+    levels: tuple[str, ...] | None
+
+    @classmethod
+    def of(cls, name: str, column: pd.Series) -> "Variable":
+        if not is_categorical(column):
+            return cls(name, column.to_numpy(), None)
+        column = column.cat.remove_unused_categories()
+        codes = np.where(column.isna(), np.nan, column.cat.codes)
+        return cls(name, codes, tuple(map(level_label, column.cat.categories)))
+
+    def take(self, rows: Any) -> "Variable":
+        return Variable(self.name, self.values[rows], self.levels)
+
+    def numeric(self, role: str) -> "Variable":
+        """Checked for use as a number that varies: two categories count as 0 and 1."""
+        seen = self.values[~np.isnan(self.values)]
+        if not len(seen):
+            raise DataError(f"The {role} {self.name!r} is missing in every row. Check the column.")
+        if seen.min() == seen.max():
+            raise DataError(
+                f"The {role} {self.name!r} has one value in all {len(seen)} rows where it is "
+                "present, so there is nothing to estimate. Check the column."
+            )
+        if self.levels is not None and len(self.levels) > 2:
+            raise DataError(
+                f"The {role} {self.name!r} has {len(self.levels)} categories, such as "
+                f"{list(self.levels[:4])}. Recode it to numbers or to two categories."
+            )
+        return self
+
+    def binary(self, role: str, reference: object = None) -> "Variable":
+        """Coded 0 for the reference level, by default the first, and 1 for the other."""
+        distinct, codes = np.unique(self.values, return_inverse=True)
+        levels = self.levels or tuple(map(level_label, distinct[:8].tolist()))
+        if len(distinct) != 2:
+            raise DataError(
+                f"The {role} {self.name!r} must have two levels, but its {len(codes)} rows have "
+                f"{len(distinct)}: {list(levels[:8])}. Recode it, or check which rows were kept."
+            )
+        if reference is not None and _position(reference, levels, role) == 1:
+            return Variable(self.name, 1 - codes.astype(float), levels[::-1])
+        return Variable(self.name, codes.astype(float), levels)
+
+
+def _position(level: object, levels: tuple[str, ...], role: str) -> int:
+    spellings = [level_label(level)]
+    if isinstance(level, Real | np.bool_) and level in (0, 1):
+        spellings += [str(bool(level)), str(int(bool(level)))]
+    for spelling in spellings:
+        if spelling in levels:
+            return levels.index(spelling)
+    raise DataError(
+        f"reference={level!r} is not a level of the {role}, whose levels are {list(levels)}."
+        + near_match(level, levels)
+    )

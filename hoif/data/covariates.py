@@ -1,0 +1,116 @@
+"""Covariates in the two forms the estimator needs: variables, and the formula's terms."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hoif._types import Floats, Ints
+from hoif.data.columns import check_levels, is_categorical, level_label
+from hoif.data.formula import Part, alias
+from hoif.errors import DataError
+
+MAX_COVARIATES = 500
+MAX_TERMS = 2000
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """One variable. `codes` are ranks among its distinct values, or positions in `levels`.
+
+    Categories, and the two values of a binary variable, are ordered from the most common down, so
+    that no result depends on how they were labelled.
+    """
+
+    name: str
+    codes: Ints
+    distinct: Floats | None
+    levels: tuple[str, ...] | None
+
+    def take(self, rows: Ints) -> "Covariate":
+        return Covariate(self.name, self.codes[rows], self.distinct, self.levels)
+
+
+def _by_frequency(codes: Ints) -> tuple[Ints, Ints]:
+    """Codes renumbered from the most common down, and the old code of each new one."""
+    order = np.argsort(-np.bincount(codes), kind="stable")
+    return np.argsort(order)[codes], order
+
+
+def prepare(part: Part, columns: dict[int, pd.Series]) -> tuple[list[Covariate], Floats]:
+    """The varying, distinct covariates, and the formula's linearly independent terms."""
+    if len(part.columns) > MAX_COVARIATES:
+        raise DataError(
+            f"The formula has {len(part.columns):,} covariates and the limit is {MAX_COVARIATES}. "
+            "Keep those that can confound."
+        )
+    frame = {}
+    covariates: list[Covariate] = []
+    for position in part.columns:
+        name, column = part.names[position], columns[position]
+        if part.only_as_category(position):
+            column = column.astype("category")
+        if is_categorical(column):
+            covariate, column = _categorical(name, column)
+        else:
+            covariate = _numeric(name, column.to_numpy())
+        frame[alias(position)] = column
+        if covariate.codes.any() and not any(_same(covariate, c) for c in covariates):
+            covariates.append(covariate)
+    if not covariates:
+        raise DataError(
+            f"Every covariate in '{part.restore(part.code)}' is constant. Give one that varies."
+        )
+    terms = part.evaluate(pd.DataFrame(frame))
+    if terms.shape[1] > MAX_TERMS:
+        raise DataError(
+            f"The formula expands to {terms.shape[1]:,} terms and the limit is {MAX_TERMS:,}. "
+            "Drop interactions: the basis supplies them."
+        )
+    independent = _independent(terms)
+    if not independent:
+        raise DataError(
+            f"Every term of '{part.restore(part.code)}' is constant. Check the formula."
+        )
+    return covariates, terms if len(independent) == terms.shape[1] else terms[:, independent]
+
+
+def _categorical(name: str, column: pd.Series) -> tuple[Covariate, pd.Series]:
+    check_levels(name, column)
+    column = column.cat.remove_unused_categories()
+    codes, order = _by_frequency(column.cat.codes.to_numpy())
+    categories = column.cat.categories[order]
+    covariate = Covariate(name, codes, None, tuple(map(level_label, categories)))
+    if set(categories) <= {False, True}:  # usable in arithmetic, as 0 and 1
+        return covariate, column.astype(float)
+    return covariate, column if column.cat.ordered else column.cat.reorder_categories(categories)
+
+
+def _numeric(name: str, values: Floats) -> Covariate:
+    distinct, codes = np.unique(values, return_inverse=True)
+    if len(distinct) > 2:
+        return Covariate(name, codes, distinct, None)
+    codes, order = _by_frequency(codes)
+    return Covariate(name, codes, None, tuple(map(level_label, distinct[order].tolist())))
+
+
+def _same(a: Covariate, b: Covariate) -> bool:
+    return (a.levels is None) == (b.levels is None) and all(
+        np.array_equal(a.codes[:rows], b.codes[:rows]) for rows in (64, None)
+    )
+
+
+def _independent(terms: Floats) -> list[int]:
+    """Columns that are not linear in the intercept and the columns before them."""
+    centred = terms - terms.mean(axis=0)
+    scale = np.abs(centred).max(axis=0)
+    varies = scale > 1e-13 * np.abs(terms).max(axis=0)
+    centred /= np.where(varies, scale, np.inf)
+    remainder = centred.T @ centred
+    floor = 1e-11 * np.diag(remainder).copy()
+    kept = []
+    for j in np.flatnonzero(varies):
+        if remainder[j, j] > floor[j]:
+            kept.append(int(j))
+            remainder[j:, j:] -= np.outer(remainder[j:, j], remainder[j, j:]) / remainder[j, j]
+    return kept

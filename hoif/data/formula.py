@@ -1,0 +1,192 @@
+"""Parse `outcome ~ treatment | covariates` and evaluate its terms with formulaic.
+
+Column names may hold any character, so each is swapped for a plain alias before formulaic sees it.
+"""
+
+import ast
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import formulaic
+import numpy as np
+import pandas as pd
+from formulaic.transforms import TRANSFORMS
+
+from hoif._types import Floats
+from hoif.errors import DataError, near_match
+
+_STRING = r"""(?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')"""
+_TOKEN = re.compile(
+    rf"""`(?P<quoted>(?:[^`\\]|\\.)*)`
+    | \bQ\(\s*(?P<q>{_STRING})\s*\)
+    | {_STRING}
+    | (?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![\w.])
+    | (?P<name>[\w.]+)(?P<call>(?=\s*(?:\(|=(?!=))))?
+    | (?P<open>[(\[{{]) | (?P<close>[)\]}}]) | (?P<split>[~|]) | (?P<stray>`)""",
+    re.VERBOSE | re.DOTALL,
+)
+_ALIAS = re.compile(r"\b_c(\d+)_")
+_PLAIN = re.compile(r"(C\(\s*)?_c(\d+)_(?(1)\s*\))")
+_KEYWORDS = {"True", "False", "None", "and", "or", "not", "in", "if", "else"}
+_EVERYTHING_ELSE = "_rest_"
+
+
+def alias(position: int) -> str:
+    return f"_c{position}_"
+
+
+def quote(name: str) -> str:
+    """A column's name as a formula writes it."""
+    return name if name.isidentifier() else "`" + re.sub(r"([`\\])", r"\\\1", name) + "`"
+
+
+@dataclass(frozen=True)
+class Part:
+    """One side of a formula, written in aliases of the data's `names`."""
+
+    code: str
+    names: tuple[str, ...]
+
+    @property
+    def columns(self) -> list[int]:
+        return list(dict.fromkeys(int(i) for i in _ALIAS.findall(self.code)))
+
+    @property
+    def plain(self) -> int | None:
+        """The column, if this is just one, bare or in C()."""
+        match = _PLAIN.fullmatch(self.code)
+        return int(match[2]) if match else None
+
+    @property
+    def label(self) -> str:
+        return self.restore(self.code) if self.plain is None else self.names[self.plain]
+
+    def restore(self, text: str) -> str:
+        return _ALIAS.sub(lambda m: quote(self.names[int(m[1])]), text)
+
+    def only_as_category(self, column: int) -> bool:
+        return len(re.findall(rf"\bC\(\s*{alias(column)}\s*[,)]", self.code)) == self.code.count(
+            alias(column)
+        )
+
+    def evaluate(self, frame: pd.DataFrame) -> Floats:
+        """The terms' values without the intercept. `frame` has aliased columns."""
+        try:
+            with np.errstate(all="ignore"):
+                matrix = formulaic.model_matrix(
+                    f"{self.code} + 1", frame, context={}, na_action="ignore", output="numpy"
+                )
+            values = np.asarray(matrix, dtype=float)[:, 1:]
+        except Exception as error:
+            raise self.unusable(error) from None
+        names = [self.restore(name) for name in matrix.model_spec.column_names[1:]]
+        for name, bad in zip(names, (~np.isfinite(values)).sum(axis=0), strict=True):
+            if bad:
+                raise DataError(
+                    f"The term {name} is infinite or undefined in {bad} of {len(values)} rows. "
+                    "Change the transformation, or remove those rows."
+                )
+        return values
+
+    def unusable(self, error: Exception) -> DataError:
+        cause = self.restore(re.sub(r"\x1b\[[\d;]*m", "", str(error)).split("\n")[0])
+        return DataError(
+            f"Cannot evaluate '{self.restore(self.code)}' in the formula: {cause} Mend the term, "
+            "or compute it as a column of the data first."
+        )
+
+
+@dataclass(frozen=True)
+class ParsedFormula:
+    outcome: Part
+    treatment: Part | None
+    covariates: Part
+
+
+def parse(formula: str, names: Sequence[str], *, treatment: bool) -> ParsedFormula:
+    shape = "outcome ~ treatment | covariates" if treatment else "outcome ~ covariates"
+    if not isinstance(formula, str):
+        raise DataError(f"The formula must be text of the form '{shape}'.")
+    names = tuple(names)
+    codes, separators = _split(formula, names)
+    if separators != ("~|" if treatment else "~") or not all(codes):
+        raise DataError(f"This model's formula has the form '{shape}', unlike {formula!r}.")
+    roles = [Part(code, names) for code in codes[:-1]]
+    taken = [column for part in roles for column in part.columns]
+    others = " + ".join(alias(i) for i in range(len(names)) if i not in taken)
+    covariates = _simplified(Part(codes[-1].replace(_EVERYTHING_ELSE, f"({others or 1})"), names))
+    if not all(part.columns for part in (*roles, covariates)):
+        raise DataError(f"Each part of '{shape}' must name a column, unlike {formula!r}.")
+    if treatment and set(roles[0].columns) & set(roles[1].columns):
+        raise DataError("The outcome and the treatment use the same column. Give each its own.")
+    for part, role in zip(roles, ("outcome", "treatment"), strict=False):
+        # A change score may be adjusted for its baseline, so only a wholly reused role is wrong.
+        if set(part.columns) <= set(covariates.columns):
+            raise DataError(
+                f"The {role}, {part.label!r}, is also among the covariates. Remove it from them."
+            )
+    return ParsedFormula(roles[0], roles[1] if treatment else None, covariates)
+
+
+def _simplified(part: Part) -> Part:
+    """With `*` expanded and `-` applied, so that a removed column is no covariate."""
+    try:
+        terms = [
+            ":".join(_factor_code(f.expr) for f in term.factors)
+            for term in formulaic.Formula(part.code)
+        ]
+    except Exception as error:
+        raise part.unusable(error) from None
+    return Part(" + ".join(t for t in terms if t != "1"), part.names)
+
+
+def _factor_code(expression: str) -> str:
+    is_call = isinstance(ast.parse(expression, mode="eval").body, ast.Call)
+    return expression if is_call or expression.replace("_", "").isalnum() else f"I({expression})"
+
+
+def _split(formula: str, names: tuple[str, ...]) -> tuple[list[str], str]:
+    """The aliased text between the outermost `~` and `|`, and those separators."""
+    parts, separators, depth, done = [""], "", 0, 0
+    for match in _TOKEN.finditer(formula):
+        parts[-1] += formula[done : match.start()]
+        done = match.end()
+        depth += bool(match["open"]) - bool(match["close"])
+        if match["split"] and depth == 0:
+            separators += match["split"]
+            parts.append("")
+        else:
+            parts[-1] += _translate(match, names, depth)
+    if depth:
+        raise DataError(f"The brackets in {formula!r} do not balance.")
+    parts[-1] += formula[done:]
+    return [part.strip() for part in parts], separators
+
+
+def _translate(match: re.Match[str], names: tuple[str, ...], depth: int) -> str:
+    if match["stray"]:
+        raise DataError("The formula has an unclosed backtick. Write one inside a name as \\`.")
+    if match["quoted"] is not None:
+        return _column(re.sub(r"\\([`\\])", r"\1", match["quoted"]), names)
+    if match["q"]:
+        return _column(ast.literal_eval(match["q"]), names)
+    name = match["name"]
+    if name is None or match["call"] is not None:
+        return match[0]
+    if name == ".":
+        return _EVERYTHING_ELSE
+    if name not in names and depth and (name in _KEYWORDS or name.split(".")[0] in TRANSFORMS):
+        return name
+    return _column(name, names)
+
+
+def _column(name: str, names: tuple[str, ...]) -> str:
+    if name not in names:
+        hint = near_match(name, names) or f" The first columns are {list(names[:8])}."
+        if any(name in n and not n.isidentifier() for n in names):
+            hint += " Put a name that has spaces or symbols in backticks: `like this`."
+        raise DataError(f"The data has no column {name!r}.{hint}")
+    if names.count(name) > 1:
+        raise DataError(f"The data has {names.count(name)} columns named {name!r}. Rename them.")
+    return alias(names.index(name))

@@ -1,0 +1,34 @@
+"""Example data."""
+
+from importlib import resources
+
+import pandas as pd
+
+__all__ = ["nhefs"]
+
+
+def nhefs() -> pd.DataFrame:
+    """1629 cigarette smokers of the NHANES I Epidemiologic Follow-up Study (NHEFS), 1971 to 1982.
+
+    Public data of the US National Center for Health Statistics (CDC), as prepared for Hernan and
+    Robins, *Causal Inference: What If*, and distributed in Nick Huntington-Klein's MIT-licensed
+    `causaldata` package (version 0.1.5). Covariates were measured in 1971.
+
+    ==============  ===================================================================
+    seqn            subject identifier
+    qsmk            1 if the subject quit smoking between 1971 and 1982
+    wt82_71         weight change in kg; missing for 63 subjects
+    death           1 if dead by 1992
+    sex, race       1 for female; 1 for Black or other, 0 for white
+    age, smokeyrs   age, and years of smoking
+    education       1 (8th grade or less) to 5 (college or more)
+    smokeintensity  cigarettes a day
+    exercise        recreational exercise: 0 (much) to 2 (little or none)
+    active          daily activity: 0 (very active) to 2 (inactive)
+    wt71, wt82, ht  weight in kg in 1971 and in 1982; height in cm
+    cholesterol     serum cholesterol in mg/100 ml; missing for 16
+    income          family income band, 11 (under $1000) to 22 ($25,000 up); missing for 62
+    ==============  ===================================================================
+    """
+    with resources.files(__name__).joinpath("nhefs.csv").open(encoding="utf-8") as file:
+        return pd.read_csv(file)

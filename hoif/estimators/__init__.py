@@ -1,0 +1,1 @@
+"""From functionals to estimates: folds, the estimate on one fold, and pooling."""

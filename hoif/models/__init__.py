@@ -1,0 +1,1 @@
+"""Estimands, each a function of one or more doubly robust functionals."""

@@ -1,0 +1,106 @@
+"""Warnings about a fit: each gives the number, the consequence and a remedy."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from hoif._types import Floats
+from hoif.data.sample import Sample, describe_counts
+from hoif.errors import DataError
+from hoif.estimators.convergence import divergence
+from hoif.estimators.pooling import Repeats
+from hoif.estimators.problem import Stratum
+from hoif.estimators.settings import is_auto
+from hoif.models.estimand import Group
+
+_FEW = 10
+_LISTED = 8
+
+
+def clip_level(clip: Any, groups: Sequence[Group]) -> float:
+    if is_auto(clip):
+        # A rare treatment has small propensities everywhere, without any lack of overlap.
+        return min([0.01, *(float(group.rows.mean()) / 10 for group in groups)])
+    if not groups:
+        raise DataError("This model inverts no probability, so there is nothing to clip.")
+    if not isinstance(clip, Real) or not 0 < float(clip) < 0.5:
+        raise DataError(f"clip must be 'auto' or a number above 0 and below 0.5, not {clip!r}.")
+    return float(clip)
+
+
+def dropped_rows(sample: Sample) -> Iterator[str]:
+    if sample.dropped:
+        yield (
+            f"Dropped {sample.dropped} of {sample.n + sample.dropped} rows with missing values "
+            f"({describe_counts(sample.missing_counts)}). The estimate describes the rows that "
+            "remain; impute the values to keep them all."
+        )
+
+
+def thin_levels(sample: Sample, groups: Sequence[Group]) -> Iterator[str]:
+    """A level with one row in a group is absent from the training rows of that row's fold."""
+    thin = [
+        f"{covariate.name} = {covariate.levels[level]} ({counts[level]} with {group.label})"
+        for covariate in sample.covariates
+        if covariate.levels
+        for group in groups
+        for counts in [np.bincount(covariate.codes[group.rows], minlength=len(covariate.levels))]
+        for level in np.flatnonzero(counts < 2)
+    ]
+    if thin:
+        more = f"; and {len(thin) - _LISTED} more" if len(thin) > _LISTED else ""
+        yield (
+            f"Poor overlap: too few rows have {'; '.join(thin[:_LISTED])}{more}. There the "
+            "estimate rests on extrapolation. Merge those levels with others, or drop their rows."
+        )
+
+
+def small_strata(strata: Sequence[Stratum]) -> Iterator[str]:
+    small = [f"{s.label}: {len(s.rows)}" for s in strata if s.required and len(s.rows) < _FEW]
+    if small:
+        yield (
+            f"Fewer than {_FEW} rows in some groups ({'; '.join(small)}). The interval relies on a "
+            "normal approximation that may fail; treat it as rough."
+        )
+
+
+def clipped_rows(groups: Sequence[Group], predictions: dict[str, Floats], clip: float) -> int:
+    """Rows whose probability of being in some group falls below `clip`, in any repeat."""
+    low = [(group.probability(predictions) < clip).any(axis=0) for group in groups]
+    return int(np.any(low, axis=0).sum())
+
+
+def clipping(count: int, n: int, clip: float) -> Iterator[str]:
+    if count:
+        yield (
+            f"Poor overlap: {count} of {n} rows have a fitted probability within {clip:.3g} of 0 "
+            "or 1 and were clipped to that. There the estimate leans on the outcome model. Change "
+            "clip= to see whether it matters, or restrict the study to rows with overlap."
+        )
+
+
+def learner_trouble(repeats: Repeats) -> Iterator[str]:
+    fits = [item for folds in repeats for fold in folds for item in fold.fitted.items()]
+    outside: Counter[str] = Counter()
+    for name, fit in fits:
+        outside[name] += fit.out_of_range
+    total = sum(len(fold.rows) for folds in repeats for fold in folds)
+    for name, count in (+outside).items():
+        yield (
+            f"{count} of {total} predicted probabilities for {name!r} fell outside [0, 1] and were "
+            "moved to the nearer end. A classifier would suit this binary target better."
+        )
+    for name, text in dict.fromkeys((name, text) for name, fit in fits for text in fit.warnings):
+        yield f"The learner for {name!r} warned: {text}"
+
+
+def diverging_series(repeats: Repeats, order: int) -> Iterator[str]:
+    if found := divergence(repeats, order):
+        yield (
+            f"The series is diverging: the term of order {order} is {found.ratio:.1f} times the "
+            f"size of the one before, so this estimate is unreliable. Use k={found.safe_k}, at "
+            "which the terms shrink, or order=2."
+        )

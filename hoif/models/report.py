@@ -1,0 +1,109 @@
+"""Assemble a result's record from the fitted folds."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hoif._types import Floats
+from hoif._version import __version__
+from hoif.data.sample import Sample, describe_counts
+from hoif.errors import DataError
+from hoif.estimators import pooling
+from hoif.estimators.problem import Settings
+from hoif.models import checks
+from hoif.models.estimand import CORRECTION_ASSUMPTION, Estimand
+from hoif.nuisance.fit import describe
+from hoif.results.record import Estimates, Record
+
+
+def build_record(
+    model: str,
+    sample: Sample,
+    estimand: Estimand,
+    settings: Settings,
+    clip: float,
+    repeats: pooling.Repeats,
+) -> Record:
+    predictions = _predictions(repeats, sample.n)
+    clipped = checks.clipped_rows(estimand.groups, predictions, clip)
+    orders = range(1, settings.order + 1)
+    by_order = _estimates(estimand, orders, [pooling.estimate(repeats, m) for m in orders])
+    by_k = second_order = None
+    if settings.terms_to > 1:
+        sizes = pooling.sizes(repeats)
+        found = [pooling.estimate(repeats, settings.terms_to, k) for k in sizes]
+        by_k = _estimates(estimand, sizes, found)
+        second_order = _estimates(estimand, [2], [pooling.second_order_term(repeats)])
+
+    source_order = np.argsort(sample.source_rows)
+    rows = {"row": [sample.source_rows] * len(repeats), "fold": settings.labels, **predictions}
+    learners = {
+        r.name: "given" if r.name in settings.nuisance else describe(settings.learners[r.role])
+        for r in estimand.regressions
+    }
+    dropped = f" (missing {describe_counts(sample.missing_counts)})" if sample.dropped else ""
+    return Record(
+        model=model,
+        outcome=sample.outcome.name,
+        names=estimand.names,
+        estimand=estimand.words,
+        assumptions=(*estimand.assumptions, CORRECTION_ASSUMPTION),
+        facts=(
+            *estimand.facts,
+            ("Covariates", sample.covariate_text),
+            ("Rows", f"{sample.n} used, {sample.dropped} dropped{dropped}"),
+        ),
+        nobs=sample.n,
+        settings={
+            "order": settings.order,
+            "k": by_k.at[-1] if by_k else None,
+            "basis": (settings.basis if isinstance(settings.basis, str) else "given")
+            if by_k
+            else None,
+            "gram": settings.gram if by_k else None,
+            "method": settings.method,
+            "learner": learners,
+            "folds": settings.folds,
+            "repeats": len(repeats),
+            "clip": clip if estimand.groups else None,
+            "seed": settings.seed,
+        },
+        diagnostics={
+            "rows_dropped": sample.dropped,
+            "outcomes_missing": int(np.isnan(sample.outcome.values).sum()),
+            "rows_clipped": clipped,
+        },
+        warnings=(
+            *checks.dropped_rows(sample),
+            *checks.thin_levels(sample, estimand.groups),
+            *checks.small_strata(estimand.strata),
+            *checks.clipping(clipped, sample.n, clip),
+            *checks.learner_trouble(repeats),
+            *checks.diverging_series(repeats, settings.order),
+        ),
+        by_order=by_order,
+        by_k=by_k,
+        second_order=second_order,
+        version=__version__,
+        rows={name: np.asarray(values)[:, source_order] for name, values in rows.items()},
+    )
+
+
+def _predictions(repeats: pooling.Repeats, n: int) -> dict[str, Floats]:
+    """Each regression's out-of-fold predictions, of shape (repeats, n)."""
+    out = {name: np.empty((len(repeats), n)) for name in repeats[0][0].fitted}
+    for repeat, folds in enumerate(repeats):
+        for fold in folds:
+            for name, fit in fold.fitted.items():
+                out[name][repeat, fold.rows] = fit.values
+    return out
+
+
+def _estimates(
+    estimand: Estimand, at: Sequence[int], found: Sequence[pooling.Estimate]
+) -> Estimates:
+    values, covariances = map(np.array, zip(*found, strict=True))
+    if not (np.isfinite(values).all() and np.isfinite(covariances).all()):
+        raise DataError("The estimate overflowed. Rescale the outcome, or lower the order or k.")
+    contrast = estimand.contrast
+    return Estimates(tuple(at), values @ contrast.T, contrast @ covariances @ contrast.T)

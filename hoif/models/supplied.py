@@ -1,0 +1,68 @@
+"""Per-row arguments of `fit` (predictions, fold labels, a basis), checked and put in row order."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hoif._types import Floats, Ints
+from hoif.data.sample import Sample
+from hoif.errors import DataError, check_choice
+from hoif.functionals import Regression
+
+
+def predictions(
+    nuisance: Any, regressions: Sequence[Regression], sample: Sample
+) -> dict[str, Floats]:
+    if nuisance is None:
+        return {}
+    known = {regression.name: regression for regression in regressions}
+    if not isinstance(nuisance, Mapping | pd.DataFrame) or not len(nuisance):
+        raise DataError(
+            f"nuisance must be a dict or data frame with any of the keys {list(known)}."
+        )
+    given = {}
+    for name, values in nuisance.items():
+        regression = known[check_choice("A key of nuisance", name, known)]
+        given[name] = values = _numbers(f"nuisance[{name!r}]", values, sample)
+        if regression.role == "propensity" and regression.levels == (0, 1):
+            if outside := ((values < 0) | (values > 1)).sum():
+                raise DataError(
+                    f"nuisance[{name!r}] has {outside} values outside [0, 1]. Give probabilities, "
+                    "not log odds or weights."
+                )
+            if np.isin(values, (0, 1)).all():
+                raise DataError(
+                    f"nuisance[{name!r}] holds only 0 and 1. Give probabilities, not class labels."
+                )
+    return given
+
+
+def fold_labels(folds: Any, sample: Sample) -> int | str | Ints:
+    if np.isscalar(folds) or folds is None:
+        return folds  # type: ignore[return-value]
+    labels, _ = pd.factorize(sample.aligned("folds", folds), sort=True)
+    if missing := (labels < 0).sum():
+        raise DataError(f"folds has {missing} missing labels. Give every row a fold.")
+    return labels
+
+
+def basis_columns(basis: Any, sample: Sample) -> str | Floats:
+    if isinstance(basis, str):
+        return basis
+    if np.ndim(basis) != 2 or not np.shape(basis)[1]:
+        raise DataError("basis must be 'auto', 'splines' or an array with a column per function.")
+    columns = basis.items() if isinstance(basis, pd.DataFrame) else enumerate(np.asarray(basis).T)
+    return np.column_stack([_numbers("basis", column, sample) for _, column in columns])
+
+
+def _numbers(what: str, values: Any, sample: Sample) -> Floats:
+    values = sample.aligned(what, values)
+    try:
+        values = values.astype(float)
+    except (TypeError, ValueError):
+        raise DataError(f"{what} must hold numbers, none of them missing.") from None
+    if bad := (~np.isfinite(values)).sum():
+        raise DataError(f"{what} has {bad} missing or infinite values. Give one for every row.")
+    return values

@@ -1,0 +1,1 @@
+"""Learners for the regressions that a functional needs."""

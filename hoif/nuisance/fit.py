@@ -1,0 +1,126 @@
+"""Fit one regression on training rows, with a built-in learner or the user's estimator."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone, is_classifier
+
+from hoif._types import Floats, Ints
+from hoif.errors import DataError, check_choice
+from hoif.functionals import Regression
+from hoif.nuisance.learners import Task, gbm, glm, stack
+
+BUILT_IN: dict[str, Callable[[Task, Floats], Floats]] = {"auto": stack, "glm": glm, "gbm": gbm}
+ROLES = ("outcome", "propensity")
+
+
+@dataclass(frozen=True)
+class Fitted:
+    values: Floats
+    out_of_range: int = 0
+    """How many predicted probabilities had to be moved into [0, 1]."""
+    warnings: tuple[str, ...] = ()
+
+
+def by_role(learner: Any) -> dict[str, Any]:
+    """The learner for each role, checked."""
+    chosen = dict.fromkeys(ROLES, "auto" if isinstance(learner, Mapping) else learner)
+    if isinstance(learner, Mapping):
+        chosen.update({check_choice("A learner's key", k, ROLES): v for k, v in learner.items()})
+    for one in chosen.values():
+        if isinstance(one, str):
+            check_choice("learner", one, BUILT_IN)
+        elif isinstance(one, type) or not all(hasattr(one, m) for m in ("fit", "get_params")):
+            raise DataError(
+                f"learner must be 'auto', 'glm', 'gbm' or a scikit-learn estimator, not {one!r}. "
+                "Pass an instance, such as RandomForestRegressor()."
+            )
+    return chosen
+
+
+def describe(learner: Any) -> str:
+    return learner if isinstance(learner, str) else type(learner).__name__
+
+
+def _classifies(learner: Any) -> bool:
+    return hasattr(learner, "predict_proba") or (
+        hasattr(learner, "__sklearn_tags__") and is_classifier(learner)
+    )
+
+
+def check_suits(learner: Any, regression: Regression) -> None:
+    if isinstance(learner, str) or not _classifies(learner):
+        return
+    if regression.levels is None:
+        raise DataError(
+            f"{describe(learner)} is a classifier, but the target of {regression.name!r} is not "
+            "binary. Give each role its own: learner={'outcome': ..., 'propensity': ...}."
+        )
+    if not hasattr(learner, "predict_proba"):
+        raise DataError(
+            f"{describe(learner)} gives labels, and {regression.name!r} needs probabilities. Use a "
+            "classifier with predict_proba, or wrap this one in CalibratedClassifierCV."
+        )
+
+
+def fit_regression(
+    learner: Any, regression: Regression, terms: Floats, train: Ints, test: Ints, seed: int
+) -> Fitted:
+    """Predictions on `test`, on the target's own scale."""
+    train = train[regression.rows[train]]
+    x, new, y = terms[train], terms[test], regression.target[train]
+    if regression.given is not None:
+        x = np.column_stack([x, regression.given[train]])
+        new = np.column_stack([new, regression.given[test]])
+    if y.min() == y.max():
+        return Fitted(np.full(len(test), y[0]))
+
+    binary, built_in = regression.levels is not None, isinstance(learner, str)
+    centre, scale = _units(y, regression.levels, built_in)
+    # Rounding hides the last bits of a change of units, which could otherwise move a tree's split.
+    y = np.round((y - centre) / scale, 9) + 0.0 if binary or built_in else y
+    task = Task(x, y, binary, seed)
+    if built_in:
+        return Fitted(centre + scale * BUILT_IN[learner](task, new))
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        values = _estimator(learner, task, new)
+    outside = int(((values < 0) | (values > 1)).sum()) if binary else 0
+    said = {str(w.message).strip().split("\n")[0] for w in caught}
+    values = centre + scale * (np.clip(values, 0, 1) if binary else values)
+    return Fitted(values, outside, tuple(sorted(said)))
+
+
+def _units(y: Floats, levels: tuple[float, float] | None, built_in: bool) -> tuple[float, float]:
+    """Centre and scale of the target. For built-in learners they undo any affine recoding."""
+    if levels is not None:
+        low, high = levels[::-1] if built_in and y[0] == levels[1] else levels
+        return low, high - low
+    if not built_in:
+        return 0.0, 1.0
+    return y.mean(), y.std() * (1 if y[np.argmax(y != y[0])] > y[0] else -1)
+
+
+def _estimator(learner: Any, task: Task, new: Floats) -> Floats:
+    model = clone(learner)
+    model.set_params(
+        **{
+            name: task.seed
+            for name, value in model.get_params().items()
+            if name.split("__")[-1] == "random_state" and value is None
+        }
+    )
+    if _classifies(model):
+        model.fit(task.x, task.y.astype(int))
+        values = model.predict_proba(new)[:, 1]
+    else:
+        model.fit(task.x, task.y)
+        values = model.predict(new)
+    values = np.asarray(values, dtype=float).reshape(len(new))
+    if bad := (~np.isfinite(values)).sum():
+        raise ValueError(f"{bad} of its {len(new)} predictions are missing or infinite")
+    return values

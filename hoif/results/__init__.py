@@ -1,0 +1,1 @@
+"""Results, their summaries, and the file format that holds them."""

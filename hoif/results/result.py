@@ -1,0 +1,190 @@
+"""The result of a fit."""
+
+import os
+from copy import deepcopy
+from dataclasses import replace
+from numbers import Real
+from types import SimpleNamespace
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from hoif._types import Floats
+from hoif.errors import DataError
+from hoif.results import store
+from hoif.results.record import Estimates, Record
+from hoif.results.render import Summary
+from hoif.results.summary import summarise
+
+
+class Result:
+    """Estimates and inference, in the manner of a statsmodels result. Immutable.
+
+    Intervals and tests use the normal distribution.
+    """
+
+    _record: Record
+    use_t = False
+
+    def __init__(self, record: Record) -> None:
+        object.__setattr__(self, "_record", record)
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("A result cannot be changed. Call fit again for a new one.")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError("A result cannot be changed. Call fit again for a new one.")
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{n} = {v:.4g} (SE {self.bse[n]:.3g})" for n, v in self.params.items())
+        return f"<hoif result, order {self._record.by_order.at[-1]}: {shown}>"
+
+    @property
+    def params(self) -> pd.Series:
+        return self._table().estimate.rename(None)
+
+    @property
+    def bse(self) -> pd.Series:
+        return self._table().std_err.rename(None)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        return self._table().z.rename(None)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        return self._table().p_value.rename(None)
+
+    @property
+    def nobs(self) -> int:
+        """Rows used, counting those whose outcome is missing."""
+        return self._record.nobs
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The 100 (1 - alpha)% interval of each parameter, in columns 0 and 1."""
+        return self._table(alpha)[["ci_lower", "ci_upper"]].set_axis([0, 1], axis=1)
+
+    def cov_params(self) -> pd.DataFrame:
+        names = list(self._record.names)
+        return pd.DataFrame(self._record.by_order.covariances[-1].copy(), names, names)
+
+    def t_test(self, r_matrix: Any) -> Any:
+        """Test linear hypotheses one at a time, as statsmodels does: `t_test("POM1 = POM0")`."""
+        return self._results.t_test(r_matrix, use_t=False)
+
+    def wald_test(self, r_matrix: Any, *, scalar: bool = True) -> Any:
+        """Test linear hypotheses jointly, by chi-square: `wald_test("POM0 = 0, POM1 = 0")`."""
+        return self._results.wald_test(r_matrix, use_f=False, scalar=scalar)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        return summarise(self._record, self._table(alpha), self.first_order._table(alpha), alpha)
+
+    @property
+    def first_order(self) -> "Result":
+        """The uncorrected result (cross-fitted AIPW), from the same folds and predictions."""
+        record = self._record
+        return Result(
+            replace(
+                record,
+                by_order=record.by_order.first(1),
+                by_k=None,
+                settings={**record.settings, "order": 1},
+            )
+        )
+
+    @property
+    def by_order(self) -> pd.DataFrame:
+        """Estimate, standard error and 95% interval at each order up to the one fitted."""
+        return self._path(self._record.by_order, "order")
+
+    @property
+    def by_k(self) -> pd.DataFrame:
+        """The same on the first k basis functions, for k doubling up to the one fitted."""
+        if self._record.by_k is None:
+            raise DataError("A first-order result has no basis. Fit with order=2 to see by_k.")
+        return self._path(self._record.by_k, "k")
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The options of `fit` as they were applied, with each "auto" settled."""
+        return deepcopy(self._record.settings)
+
+    @property
+    def diagnostics(self) -> dict[str, Any]:
+        """Counts and measures of how the fit went; docs/results.md lists them."""
+        return {**deepcopy(self._record.diagnostics), "warnings": list(self._record.warnings)}
+
+    @property
+    def predictions(self) -> pd.DataFrame:
+        """Each row's fold and out-of-fold predictions, by repeat and position in the data."""
+        rows = self._record.rows
+        if not rows:
+            raise DataError(
+                "This result was saved without subject-level data. To keep it, save with "
+                "include_predictions=True."
+            )
+        repeats = range(len(rows["row"]))
+        index = pd.MultiIndex.from_product([repeats, rows["row"][0]], names=["repeat", "row"])
+        return pd.DataFrame({n: v.ravel() for n, v in rows.items() if n != "row"}, index, copy=True)
+
+    def save(self, path: str | os.PathLike[str], *, include_predictions: bool = False) -> None:
+        """Write a file for `hoif.load`. It holds nothing about single subjects unless asked."""
+        if include_predictions:
+            _ = self.predictions
+        store.write(self._record, path, rows=include_predictions)
+
+    @property
+    def model(self) -> SimpleNamespace:
+        """The names that statsmodels' tools look for. A result keeps no link to the data."""
+        names = list(self._record.names)
+        data = SimpleNamespace(cov_names=names, param_names=names)
+        return SimpleNamespace(endog_names=self._record.outcome, exog_names=names, data=data)
+
+    @property
+    def _results(self) -> Any:
+        """An array-based statsmodels result, which its tools also look for under this name."""
+        from statsmodels.base.model import LikelihoodModelResults  # slow to import
+
+        results = LikelihoodModelResults(
+            self.model, self.params.to_numpy(), self.cov_params().to_numpy()
+        )
+        results.df_resid = self.nobs - 1
+        return results
+
+    def _table(self, alpha: float = 0.05) -> pd.DataFrame:
+        estimates = self._record.by_order
+        return _inference(estimates.values[-1], estimates.covariances[-1], self._record, alpha)
+
+    def _path(self, estimates: Estimates, name: str) -> pd.DataFrame:
+        tables = [
+            _inference(values, covariance, self._record, 0.05).drop(columns=["z", "p_value"])
+            for values, covariance in zip(estimates.values, estimates.covariances, strict=True)
+        ]
+        return pd.concat(tables, keys=estimates.at, names=[name, "parameter"])
+
+
+def _inference(values: Floats, covariance: Floats, record: Record, alpha: float) -> pd.DataFrame:
+    if not isinstance(alpha, Real) or not 0 < alpha < 1:
+        raise DataError(
+            f"alpha must lie between 0 and 1 (0.05 gives 95% intervals), not {alpha!r}."
+        )
+    errors = np.sqrt(np.diag(covariance).clip(0))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        z = values / errors
+    margin = stats.norm.isf(alpha / 2) * errors
+    columns = {
+        "estimate": values.copy(),
+        "std_err": errors,
+        "z": z,
+        "p_value": 2 * stats.norm.sf(np.abs(z)),
+        "ci_lower": values - margin,
+        "ci_upper": values + margin,
+    }
+    return pd.DataFrame(columns, index=list(record.names))
+
+
+def load(path: str | os.PathLike[str]) -> Result:
+    """Read a result written by `Result.save`, by this version of hoif or any earlier one."""
+    return Result(store.read(path))

@@ -1,0 +1,99 @@
+"""The saved format: a zip archive of one JSON document and NumPy arrays, never a pickle.
+
+docs/results.md describes it. A change of layout raises FORMAT_VERSION, converts older documents
+in `read`, and adds a file to tests/fixtures.
+"""
+
+import json
+import os
+import secrets
+import zipfile
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hoif.errors import DataError
+from hoif.results.record import Estimates, Record
+
+FORMAT = "hoif-result"
+FORMAT_VERSION = 1
+_DOCUMENT = "result.json"
+_TABLES = ("by_order", "by_k", "second_order")
+
+
+def write(record: Record, path: str | os.PathLike[str], *, rows: bool) -> None:
+    """The file appears whole or not at all; a failure leaves any earlier one as it was."""
+    document: dict[str, Any] = {"format": FORMAT, "format_version": FORMAT_VERSION}
+    document.update({f.name: getattr(record, f.name) for f in fields(record)})
+    for name in _TABLES:
+        if table := document[name]:
+            document[name] = {key: np.asarray(value).tolist() for key, value in vars(table).items()}
+    document["rows"] = list(record.rows) if rows else []
+
+    target = Path(path).expanduser().resolve()
+    scratch = target.parent / f".hoif-{secrets.token_hex(8)}.tmp"
+    try:
+        with scratch.open("xb") as file:
+            with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+                archive.writestr(_DOCUMENT, json.dumps(document, indent=1, allow_nan=False))
+                for name in document["rows"]:
+                    with archive.open(f"rows/{name}.npy", "w", force_zip64=True) as member:
+                        np.save(member, record.rows[name], allow_pickle=False)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.is_file():
+            scratch.chmod(target.stat().st_mode)
+        scratch.replace(target)
+    except OSError as error:
+        raise type(error)(error.errno, f"Cannot save the result: {error.strerror}", path) from None
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def read(path: str | os.PathLike[str]) -> Record:
+    with Path(path).expanduser().open("rb") as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                document = json.loads(archive.read(_DOCUMENT))
+                _check_version(document, path)
+                rows = {
+                    name: np.load(archive.open(f"rows/{name}.npy"), allow_pickle=False)
+                    for name in document["rows"]
+                }
+            return _record(document, rows)
+        except DataError:
+            raise
+        except Exception as error:
+            raise DataError(
+                f"{path} is not a hoif result, or is damaged ({type(error).__name__}: {error}). "
+                "hoif.load reads files written by result.save."
+            ) from None
+
+
+def _check_version(document: dict[str, Any], path: object) -> None:
+    if document["format"] != FORMAT:
+        raise ValueError(f"its format is {document['format']!r}")
+    if document["format_version"] > FORMAT_VERSION:
+        raise DataError(
+            f"{path} has format version {document['format_version']}, and this hoif reads up to "
+            f"{FORMAT_VERSION}. Upgrade hoif to open it."
+        )
+
+
+def _record(document: dict[str, Any], rows: dict[str, Any]) -> Record:
+    values = {f.name: document[f.name] for f in fields(Record)}
+    for name in ("names", "estimand", "assumptions", "warnings"):
+        values[name] = tuple(values[name])
+    values["facts"] = tuple(map(tuple, values["facts"]))
+    count = len(values["names"])
+    for name in _TABLES:
+        if table := values[name]:
+            at = tuple(table["at"])
+            values[name] = Estimates(
+                at,
+                np.array(table["values"], dtype=float).reshape(len(at), count),
+                np.array(table["covariances"], dtype=float).reshape(len(at), count, count),
+            )
+    return Record(**{**values, "rows": rows})

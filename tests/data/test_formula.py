@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+
+import hoif
+from hoif.data.sample import from_formula
+from tests.helpers import assert_same, fit
+
+
+def sample(formula, data):
+    return from_formula(formula, data, treatment=True, missing="drop", keep_missing_outcome=True)
+
+
+@pytest.mark.parametrize(
+    ("formula", "same_as"),
+    [
+        ("y ~ a | .", "y ~ a | x + u + g"),
+        ("y ~ a | . - u", "y ~ a | x + g"),
+        ("y~C(a)|x*u", "y ~ a | x + u + x:u"),
+        ("y ~ a | x + {u**2}", "y ~ a | x + I(u**2)"),
+        ("y ~ a | x + I((u > 1) | (g == 2))", "y ~ a | x + I(1.0 * ((u > 1) | (g == 2)))"),
+        ("y ~ I(a == 1) | x +\n u", "y ~ a | x + u"),
+        ("I(y + 0) ~ a | x + u - 1", "y ~ a | x + u"),
+    ],
+)
+def test_equivalent_formulas(data, formula, same_as):
+    assert_same(fit(data, formula), fit(data, same_as))
+
+
+@pytest.mark.parametrize(
+    ("covariates", "terms"),
+    [("bs(x, df=5)", 5), ("np.exp(x) + poly(u, 2)", 3), ("C(g, Treatment(2)) * x", 5), ("g", 1)],
+)
+def test_terms_are_the_formulas(data, covariates, terms):
+    assert sample(f"y ~ a | {covariates}", data).terms.shape == (400, terms)
+
+
+def test_an_outcome_expression_keeps_missing_values_missing(data):
+    data.loc[:4, "y"] = np.nan
+    assert np.isnan(sample("I(y > 1) ~ a | x", data).outcome.values).sum() == 5
+
+
+def test_a_change_score_may_be_adjusted_for_its_baseline(data):
+    assert_same(fit(data, "I(y - x) ~ a | x"), fit(data.assign(y=data.y - data.x), "y ~ a | x"))
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("y ~ a + x", r"outcome ~ treatment \| covariates"),
+        ("y ~ a | ", r"outcome ~ treatment \| covariates"),
+        ("y ~ a | 1", "must name a column"),
+        ("y ~ a + u | x", "gives 2 columns"),
+        ("y ~ a | x + a", "treatment, 'a', is also among"),
+        ("y ~ a | x + y", "outcome, 'y', is also among"),
+        ("y ~ y | x", "same column"),
+        ("y ~ a | np.log(x)", r"np.log\(x\) is infinite or undefined in \d+ of 400"),
+        ("np.log(y) ~ a | x", "infinite or undefined"),
+        ("y ~ a | nope(x)", r"Cannot evaluate 'nope\(x\)'"),
+        ("y ~ a | x + * u", "Cannot evaluate"),
+        ("y ~ a | I(x", "do not balance"),
+        ("y ~ a | `x", "unclosed backtick"),
+        ("y ~ a | I(xx**2)", "Did you mean 'x'"),
+        (None, "must be text"),
+    ],
+)
+def test_bad_formulas(data, formula, message):
+    with pytest.raises(hoif.DataError, match=message):
+        sample(formula, data)

@@ -1,0 +1,49 @@
+import re
+
+import numpy as np
+import pytest
+
+import hoif
+from hoif.ustat import cost
+from tests.helpers import fit, flat
+
+
+def test_sampled_terms_agree_with_exact_and_the_summary_says_which_ran(data):
+    exact, sampled = (fit(data, order=5, k=4, method=m) for m in ("exact", "sampled"))
+    assert np.all(np.abs(sampled.params - exact.params) < 0.3 * exact.bse)
+    assert np.all(sampled.params != exact.params)
+    assert "Terms: exact" in flat(exact)
+    assert "Terms: sampled" in flat(sampled)
+
+
+def test_monte_carlo_error_is_added_to_the_variance(data):
+    # With one size of basis, both fits draw the same W_jj before any ordering.
+    exact, sampled = (fit(data, order=4, k=4, method=m) for m in ("exact", "sampled"))
+    extra = sampled.bse**2 / exact.bse**2 - 1
+    assert np.all(extra > 0)
+    assert np.all(extra < 0.02)
+
+
+def test_order_twenty(data):
+    result = fit(data, order=20, k=2, folds=2)
+    assert result.settings["method"] == "sampled"
+    assert abs(result.params.ATE - result.by_order.estimate[2, "ATE"]) < 0.5 * result.bse.ATE
+
+
+def test_a_diverging_series_names_a_k_that_converges(data):
+    with pytest.warns(hoif.HoifWarning, match="diverging") as caught:
+        fit(data, order=4, k=60, folds=10, basis="splines")
+    k = int(re.search(r"Use k=(\d+)", str(caught[0].message))[1])
+    assert 1 < k < 60
+    result = fit(data, order=4, k=k, folds=10, basis="splines")
+    assert not result.diagnostics["warnings"]
+    assert 1.5 * result.by_order.std_err[2, "ATE"] > result.bse.ATE
+
+
+def test_a_fit_beyond_memory_is_refused_before_any_learner_runs(monkeypatch):
+    rng = np.random.default_rng(0)
+    model = hoif.ConditionalCovariance(*rng.normal(size=(3, 50_000)))
+    monkeypatch.setattr(cost, "available_memory", lambda: 2e8)
+    monkeypatch.setattr("hoif.models.base.cross_fit", None)
+    with pytest.raises(hoif.DataError, match=r"GB now free\. Use k=\d+"):
+        model.fit(order=3, k=1500)

@@ -1,0 +1,21 @@
+from numpy.testing import assert_allclose
+
+import hoif
+
+FORMULA = "y ~ a | x + u + C(g)"
+
+
+def fit(data, formula=FORMULA, model=None, **options):
+    """A quick ATE. `model` holds from_formula's arguments."""
+    quick = {} if "nuisance" in options else {"learner": "glm", "repeats": 1}
+    return hoif.ATE.from_formula(formula, data, **(model or {})).fit(**{**quick, **options})
+
+
+def assert_same(first, second, rtol=1e-8):
+    assert_allclose(first.params, second.params, rtol=rtol)
+    assert_allclose(first.cov_params(), second.cov_params(), rtol=100 * rtol, atol=0)
+
+
+def flat(result):
+    """The text summary on one line."""
+    return " ".join(str(result.summary()).split())

@@ -1,0 +1,68 @@
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import hoif
+from hoif.cli import main
+from tests.helpers import FORMULA, assert_same, fit
+
+QUICK = ["--learner", "glm", "--repeats", "1"]
+
+
+@pytest.fixture
+def file(data, tmp_path):
+    path = tmp_path / "study.csv"
+    data.assign(a=data.a.map({0: "no", 1: "yes"})).to_csv(path, index=False)
+    return str(path)
+
+
+def test_fit_prints_and_saves_what_the_api_gives(data, file, tmp_path, capsys):
+    saved = str(tmp_path / "out.hoif")
+    options = ["--k", "6", "--seed", "2", "--reference", "yes", "--save", saved, "--format", "csv"]
+    assert main(["fit", file, "--formula", FORMULA, *QUICK, *options]) == 0
+    assert_same(hoif.load(saved), fit(data, model={"reference": 1}, k=6, seed=2))
+    assert capsys.readouterr().out == hoif.load(saved).summary().as_csv()
+
+
+def test_another_estimand(file, capsys):
+    estimand = ["--estimand", "conditional_covariance"]
+    assert main(["fit", file, "--formula", "y ~ u | x", *estimand, *QUICK]) == 0
+    assert "ConditionalCovariance" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["{}", "--formula", "y ~ a | xx"], "Did you mean 'x'"),
+        (["{}", "--formula", FORMULA, "--k", "many"], "whole number"),
+        (["{}", "--formula", FORMULA, "--save", "{}"], "would replace"),
+        (["{}.gone", "--formula", FORMULA], "No such file"),
+    ],
+)
+def test_faults_are_one_line_on_stderr(file, capsys, arguments, message):
+    assert main(["fit", *(argument.format(file) for argument in arguments)]) == 2
+    out, err = capsys.readouterr()
+    assert message in err
+    assert (out, err.count("\n")) == ("", 1)
+
+
+def test_the_demo_runs_from_a_built_wheel_outside_the_checkout(tmp_path):
+    def run(*command, **options):
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, **options)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    site = tmp_path / "site"
+    run(sys.executable, "-m", "build", "--outdir", tmp_path, Path(__file__).parents[1])
+    wheel = next(tmp_path.glob("*.whl"))
+    run(sys.executable, "-m", "pip", "install", "--no-deps", "--target", site, wheel)
+    env = {**os.environ, "PYTHONPATH": str(site)}
+    assert str(site) in run(sys.executable, "-c", "import hoif; print(hoif.__file__)", env=env)
+    assert (site / "hoif" / "py.typed").exists()
+    shown = run(sys.executable, site / "bin" / "hoif", "demo", env=env)
+    estimate, error = map(float, re.search(r"^ATE +(\S+) +(\S+)", shown, re.M).groups())
+    assert abs(estimate - 3.45) < error <= 0.65
