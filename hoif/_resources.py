@@ -1,14 +1,19 @@
 """The machine's memory and threads."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
+from typing import TypeVar
 
 import psutil
 from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+U = TypeVar("U")
 
 # A container's limit is invisible to psutil.
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -62,8 +67,10 @@ _budget: ContextVar[int | None] = ContextVar("thread_budget", default=None)
 
 def thread_budget() -> int:
     """How many threads this computation may use: as many as BLAS was allowed when it began."""
+    if budget := _budget.get():
+        return budget
     pools = _pools().select(user_api="blas").lib_controllers
-    return _budget.get() or min((pool.num_threads for pool in pools), default=1)
+    return min((pool.num_threads for pool in pools), default=1)
 
 
 @contextmanager
@@ -78,7 +85,18 @@ def serial_blas(budget: int | None = None) -> Iterator[None]:
 
 
 @contextmanager
-def single_threaded() -> Iterator[None]:
-    """Run BLAS, OpenMP and our own code on one thread."""
-    with serial_blas(1), _pools().select(user_api="openmp").limit(limits=1):
+def reproducible(budget: int | None = None) -> Iterator[None]:
+    """Run BLAS and OpenMP on one thread, as their sums vary with the count; ours do not."""
+    with serial_blas(budget), _pools().select(user_api="openmp").limit(limits=1):
         yield
+
+
+def in_threads(work: Callable[[T], U], items: Sequence[T]) -> Iterator[U]:
+    """map(work, items) within the thread budget, a few items at a time to bound the memory."""
+    threads = min(thread_budget(), len(items)) if len(items) > 1 else 1
+    if threads == 1:
+        yield from map(work, items)
+        return
+    with _one_blas_thread, ThreadPoolExecutor(threads) as pool:
+        for start in range(0, len(items), 8 * threads):
+            yield from pool.map(work, items[start : start + 8 * threads])

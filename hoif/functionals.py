@@ -12,10 +12,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from hoif._types import Floats, Ints, Mask
+from hoif._types import Floats, Mask
 
 Predictions = Mapping[str, Floats]
-"""Each regression's fitted values on some rows, by name."""
+"""Each regression's out-of-fold values, by name."""
 
 
 @dataclass(frozen=True)
@@ -61,9 +61,9 @@ class Functional:
         """w, for the Gram matrix E[w z z']."""
         return self.b_dot * self.h1
 
-    def residuals(self, predictions: Predictions, rows: Ints) -> Residuals:
+    def residuals(self, predictions: Predictions) -> Residuals:
         b, p = self.b(predictions), self.p(predictions)
-        h1, h2, h3, h4 = self.h1[rows], self.h2[rows], self.h3[rows], self.h4[rows]
+        h1, h2, h3, h4 = self.h1, self.h2, self.h3, self.h4
         delta = h1 * b + h3
         return Residuals(p * delta + b * h2 + h4, (h1 * p + h2) * self.b_dot, delta)
 

@@ -43,15 +43,15 @@ CASES = {
 def test_first_order_is_unbiased_when_either_nuisance_is_right(case):
     functional, true, psi = CASES[case]
     for name in ("b", "p"):
-        h = functional.residuals({**true, name: WRONG[name]}, POINTS).h
+        h = functional.residuals({**true, name: WRONG[name]}).h
         assert_allclose(MASS @ h, psi, rtol=1e-12)
-    assert abs(MASS @ functional.residuals(WRONG, POINTS).h - psi) > 1e-3
+    assert abs(MASS @ functional.residuals(WRONG).h - psi) > 1e-3
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_expectation_is_psi_plus_truncation_and_estimation_bias(case):
     functional, true, psi = CASES[case]
-    h, eps, delta = functional.residuals(WRONG, POINTS)
+    h, eps, delta = functional.residuals(WRONG)
     n, mean = 4, np.zeros(4)
     for rows in map(list, combinations_with_replacement(POINTS, n)):
         orderings = factorial(n) / np.prod([factorial(c) for c in np.bincount(rows)])

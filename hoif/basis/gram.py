@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hoif._types import Floats, Ints, RowSource
-from hoif.ustat.pairs import moments
+from hoif.ustat.blocks import map_rows, moment
 
 GRAMS = ("pooled", "training", "estimation")
 # Ridge for a Gram matrix from other rows, as a multiple of k / (rows with weight) * mean(w).
@@ -14,48 +14,61 @@ _TRAINING_RIDGE = 1.5
 
 
 @dataclass(frozen=True)
-class Gram:
-    kind: str
-    weighted: Floats
-    """(functionals, k, k): the mean of w z z'."""
-    plain: Floats
-    """(k, k): the mean of z z' over all rows. Ridges are multiples of it, so no result depends on
-    how the basis functions are scaled or combined."""
+class Moments:
+    """Sums over some rows. The first axis of each array is the functional."""
+
     rows: int
-    mean_weight: Floats
+    weighted: Floats
+    """Of w z z'."""
+    plain: Floats
+    """Of z z', with no first axis."""
+    weight: Floats
+    """Of w."""
     weighted_rows: Ints
+    residual: Floats
+    """Of z delta."""
 
-    def matrices(self, k: int) -> Floats:
+    @classmethod
+    def over(cls, rows: Ints, z: RowSource, weights: Floats, delta: Floats) -> "Moments":
+        own, k = weights[:, rows], z.shape[1]
+        # The plain sum is the weighted ones and a remainder, which for a treatment's arms is nil.
+        parts = np.vstack([own, 1 - own.sum(axis=0)])
+        sums, residual = np.zeros((len(parts), k, k)), np.zeros((len(own), k))
+
+        def on_block(block: slice, values: Floats) -> tuple[list[Floats], Floats]:
+            return [moment(values, w) for w in parts[:, block]], delta[:, rows[block]] @ values
+
+        for moments, products in map_rows(on_block, z, rows):
+            sums += moments
+            residual += products
+        counts = np.count_nonzero(own, axis=1)
+        return cls(len(rows), sums[:-1], sums.sum(axis=0), own.sum(axis=1), counts, residual)
+
+    def __add__(self, other: "Moments") -> "Moments":
+        return Moments(
+            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
+
+
+@dataclass(frozen=True)
+class Grams:
+    """Ridges are multiples of the mean of z z' over all rows, so that no result depends on how the
+    basis functions are scaled or combined."""
+
+    train: Moments
+    test: Moments
+
+    def matrices(self, kind: str, k: int) -> Floats:
         """G for each functional, on the leading k basis functions."""
-        ridge = np.full(len(self.weighted), 1 / self.rows)  # one pseudo-observation
-        if self.kind == "training":
-            ridge += _TRAINING_RIDGE * k * self.mean_weight / self.weighted_rows
-        return self.weighted[:, :k, :k] + ridge[:, None, None] * self.plain[:k, :k]
+        if kind == "training":
+            part = self.train
+            ridge = _TRAINING_RIDGE * k * part.weight / (part.rows * part.weighted_rows.clip(1))
+            return self.of(part, k) + ridge[:, None, None] * self._plain(k)
+        return self.of(self.train + self.test if kind == "pooled" else self.test, k)
 
-    @property
-    def nested(self) -> bool:
-        """Whether a smaller k's matrix is a leading block of a larger one's."""
-        return self.kind != "training"
+    def of(self, part: Moments, k: int) -> Floats:
+        """The mean of w z z' over some rows, with one pseudo-observation's ridge."""
+        return (part.weighted[:, :k, :k] + self._plain(k)) / part.rows
 
-    @property
-    def own_share(self) -> float:
-        """The share of a fold row's own w z z' that the estimator takes back out of G."""
-        return 1 / self.rows if self.kind == "pooled" else 0.0
-
-
-def estimate_gram(kind: str, z: RowSource, weights: Floats, train: Ints, test: Ints) -> Gram:
-    """`weights` has shape (functionals, all rows)."""
-    everyone = np.arange(z.shape[0])
-    rows = {"pooled": everyone, "training": train, "estimation": test}[kind]
-    used = np.zeros_like(weights)
-    used[:, rows] = weights[:, rows]
-    # The plain moment is the sum of these and the remainder, which for a treatment's arms is nil.
-    sums = moments(z, everyone, np.vstack([used, 1 - used.sum(axis=0)]))
-    return Gram(
-        kind=kind,
-        weighted=sums[:-1] / len(rows),
-        plain=sums.sum(axis=0) / len(everyone),
-        rows=len(rows),
-        mean_weight=used.sum(axis=1) / len(rows),
-        weighted_rows=np.maximum(np.count_nonzero(used, axis=1), 1),
-    )
+    def _plain(self, k: int) -> Floats:
+        return (self.train.plain + self.test.plain)[:k, :k] / (self.train.rows + self.test.rows)

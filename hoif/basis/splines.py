@@ -11,22 +11,23 @@ from math import prod
 
 import numpy as np
 
-from hoif._types import Floats, Ints
+from hoif._types import Ints
 from hoif.basis.terms import Atom, Axis, Term, evaluate
 
 _MAX_SIZE = 1 << 13
-_DEPENDENT = 1e-6  # share of a column's mean square left after projecting on the earlier ones
+_DEPENDENT = 1e-7  # about the smallest eigenvalue allowed to the columns' correlations
 
 
-def bumps(axis: int, level: int) -> list[Atom]:
-    """The B-splines that refine cubic splines on 2^(level-1) equal pieces to 2^level."""
+def wavelets(axis: int, level: int) -> list[Atom]:
+    """The functions that refine cubic splines on 2^(level-1) equal pieces to 2^level."""
     width = 2.0**-level
-    return [Atom(axis, "bump", odd * width, width) for odd in range(1, 2**level, 2)]
+    return [Atom(axis, "wavelet", odd * width, width) for odd in range(1, 2**level, 2)]
 
 
 def smooth_atoms(index: int, axis: Axis) -> list[Atom]:
     """The functions of a numeric axis that come before any knot."""
-    atoms = [Atom(index, "trend"), *(Atom(index, "legendre", degree) for degree in (2, 3, 1))]
+    degrees = (2, 3, 1) if axis.bent else (2, 3)
+    atoms = [Atom(index, "trend"), *(Atom(index, "legendre", degree) for degree in degrees)]
     return atoms[: axis.distinct - 1]
 
 
@@ -44,7 +45,7 @@ def _atoms(index: int, axis: Axis, size: int) -> list[Atom]:
         return smooth_atoms(index, axis)[size - 2 : size - 1]
     knot = size - 5
     width = 2.0 ** -knot.bit_length()
-    return [Atom(index, "bump", (2 * knot + 1) * width - 1, width)]
+    return [Atom(index, "wavelet", (2 * knot + 1) * width - 1, width)]
 
 
 def _of_size(axes: Sequence[Axis], size: int, first: int, factors: int) -> Iterator[Term]:
@@ -72,28 +73,26 @@ def coarse_to_fine(axes: Sequence[Axis]) -> Iterator[Term]:
 
 
 def independent(axes: Sequence[Axis], candidates: Iterable[Term], k: int, rows: Ints) -> list[Term]:
-    """The first k candidates that are linearly independent on `rows`; fewer if they run out."""
+    """The first k candidates that keep the basis well conditioned on `rows`; fewer if they run out.
+
+    A column's distance from the earlier ones is no guide, as many modest dependences multiply. The
+    test is on the coefficients that orthonormalise it: a row of the inverse Cholesky factor.
+    """
     kept: list[Term] = []
-    frame = np.empty((k, len(rows)))  # an orthonormal basis of the kept columns
+    columns, inverse = np.empty((0, len(rows))), np.zeros((k, k))
     candidates = islice(candidates, 20 * k + 200)
     while len(kept) < k and (batch := list(islice(candidates, min(k - len(kept) + 8, 256)))):
-        columns = evaluate(axes, batch, rows).T
-        floor = _DEPENDENT * np.square(columns).sum(axis=1)
-        done = frame[: len(kept)]
-        columns -= (columns @ done.T) @ done
-        chosen, root = _sequential_cholesky(columns @ columns.T, floor, k - len(kept))
-        frame[len(kept) : len(kept) + len(chosen)] = np.linalg.inv(root) @ columns[chosen]
-        kept += [batch[j] for j in chosen]
+        new = evaluate(axes, batch, rows).T
+        new /= np.linalg.norm(new, axis=1, keepdims=True).clip(1e-3)
+        used = list(range(len(kept)))
+        columns = np.vstack([columns, new])
+        for j, (term, products) in enumerate(zip(batch, new @ columns.T, strict=True), len(kept)):
+            done = inverse[: len(kept), : len(kept)]
+            along = done @ products[used]
+            left, row = products[j] - along @ along, np.append(-along @ done, 1.0)
+            if len(kept) < k and left > _DEPENDENT * (row @ row):
+                inverse[len(kept), : len(row)] = row / np.sqrt(left)
+                used.append(j)
+                kept.append(term)
+        columns = columns[used]
     return kept
-
-
-def _sequential_cholesky(gram: Floats, floor: Floats, most: int) -> tuple[list[int], Floats]:
-    """The columns whose pivots exceed `floor`, in order, and the Cholesky factor of those."""
-    chosen: list[int] = []
-    root = np.zeros_like(gram)
-    for j in range(len(gram)):
-        column = gram[j] - root[:, : len(chosen)] @ root[j, : len(chosen)]
-        if column[j] > floor[j] and len(chosen) < most:
-            root[:, len(chosen)] = column / np.sqrt(column[j])
-            chosen.append(j)
-    return chosen, np.tril(root[chosen, : len(chosen)])

@@ -25,6 +25,8 @@ class Axis:
     """Mid-ranks, in (0, 1)."""
     trend: Floats | None = None
     """The standardised covariate or, if that has outliers, its normal scores."""
+    bent: bool = False
+    """Whether the trend differs enough from the ranks to need both."""
 
     @classmethod
     def of(cls, codes: Ints, values: Floats | None) -> "Axis":
@@ -38,14 +40,16 @@ class Axis:
         trend /= np.sqrt(np.average(trend**2, weights=counts))
         if np.abs(trend).max() > _MAX_TREND + np.log10(max(len(codes) / 1e4, 1)):
             trend = ndtri(rank)
-        return cls(len(counts), rank=rank[codes], trend=trend[codes])
+        moments = np.cov(rank, trend, aweights=counts, ddof=0)
+        bent = moments[0, 1] ** 2 < 0.99 * moments[0, 0] * moments[1, 1]
+        return cls(len(counts), rank=rank[codes], trend=trend[codes], bent=bool(bent))
 
 
 class Atom(NamedTuple):
     """A function of one covariate. `at` is a level, a degree, or a position among the ranks."""
 
     axis: int
-    kind: Literal["level", "trend", "legendre", "bump", "step", "hinge"]
+    kind: Literal["level", "trend", "legendre", "wavelet", "step", "hinge"]
     at: float = 0.0
     width: float = 0.0
 
@@ -63,28 +67,35 @@ def evaluate(axes: Sequence[Axis], terms: Sequence[Term], rows: Ints) -> Floats:
         for atom in term:
             if atom not in atoms:
                 atoms[atom] = _atom(axes[atom.axis], atom, rows, ranks)
-        column[:] = atoms[term[0]] if term else 1.0
-        for atom in term[1:]:
+        if len(term) < 2:
+            column[:] = atoms[term[0]] if term else 1.0
+            continue
+        np.multiply(atoms[term[0]], atoms[term[1]], out=column)
+        for atom in term[2:]:
             column *= atoms[atom]
     return out.T
 
 
 def _atom(axis: Axis, atom: Atom, rows: Ints, ranks: dict[int, Floats]) -> Floats:
     if axis.codes is not None:
-        return (axis.codes[rows] == atom.at).astype(float)
-    assert axis.rank is not None and axis.trend is not None  # noqa: PT018
-    if atom.kind == "trend":
-        return axis.trend[rows]
+        return (axis.codes.take(rows) == atom.at).astype(float)
+    if axis.trend is not None and atom.kind == "trend":
+        return axis.trend.take(rows)
+    assert axis.rank is not None
     if atom.axis not in ranks:
-        ranks[atom.axis] = axis.rank[rows]
+        ranks[atom.axis] = axis.rank.take(rows)
     rank = ranks[atom.axis]
     if atom.kind == "legendre":
         t = 2 * rank - 1
         return t if atom.at == 1 else 3 * t * t - 1 if atom.at == 2 else t * (5 * t * t - 3)
-    if atom.kind == "bump":  # a cubic B-spline
-        outer = np.maximum(2 - np.abs(rank - atom.at) / atom.width, 0)
-        inner = np.maximum(outer - 1, 0)
-        return outer * outer * outer / 4 - inner * inner * inner
+    if atom.kind == "wavelet":
+        # The second difference of cubic B-splines. Plain ones would span the same nested spaces,
+        # but each level would nearly contain the coarser ones.
+        distance = np.abs(rank - atom.at) / atom.width
+        near, out = np.flatnonzero(distance < 3), np.zeros(len(rank))
+        reach = np.maximum(np.arange(1.0, 4.0)[:, None] - distance[near], 0)
+        out[near] = np.array([15, -6, 1]) / 6 @ (reach * reach * reach)
+        return out
     # Steps and hinges face the nearer end, where their products are local.
     beyond = rank - atom.at if atom.at >= 0.5 else atom.at - rank
     return (beyond > 0).astype(float) if atom.kind == "step" else 4 * np.maximum(beyond, 0)

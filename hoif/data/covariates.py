@@ -38,36 +38,39 @@ def _by_frequency(codes: Ints) -> tuple[Ints, Ints]:
 
 
 def prepare(part: Part, columns: dict[int, pd.Series]) -> tuple[list[Covariate], Floats]:
-    """The varying, distinct covariates, and the formula's linearly independent terms."""
+    """The covariates that are neither constant nor redundant, and the formula's linearly independent terms."""
     if len(part.columns) > MAX_COVARIATES:
         raise DataError(
             f"The formula has {len(part.columns):,} covariates and the limit is {MAX_COVARIATES}. "
             "Keep those that can confound."
         )
     frame = {}
-    covariates: list[Covariate] = []
     for position in part.columns:
-        name, column = part.names[position], columns[position]
-        if part.only_as_category(position):
-            column = column.astype("category")
+        column = columns[position]
+        frame[position] = column.astype("category") if part.only_as_category(position) else column
+    numeric = [position for position, column in frame.items() if not is_categorical(column)]
+    distinct = [numeric[j] for j in _independent([frame[p].to_numpy() for p in numeric])]
+    covariates: list[Covariate] = []
+    for position, column in frame.items():
         if is_categorical(column):
-            covariate, column = _categorical(name, column)
+            covariate, frame[position] = _categorical(part.names[position], column)
+        elif position in distinct:
+            covariate = _numeric(part.names[position], column.to_numpy())
         else:
-            covariate = _numeric(name, column.to_numpy())
-        frame[alias(position)] = column
+            continue
         if covariate.codes.any() and not any(_same(covariate, c) for c in covariates):
             covariates.append(covariate)
     if not covariates:
         raise DataError(
             f"Every covariate in '{part.restore(part.code)}' is constant. Give one that varies."
         )
-    terms = part.evaluate(pd.DataFrame(frame))
+    terms = part.evaluate(pd.DataFrame({alias(p): column for p, column in frame.items()}))
     if terms.shape[1] > MAX_TERMS:
         raise DataError(
             f"The formula expands to {terms.shape[1]:,} terms and the limit is {MAX_TERMS:,}. "
             "Drop interactions: the basis supplies them."
         )
-    independent = _independent(terms)
+    independent = _independent(list(terms.T))
     if not independent:
         raise DataError(
             f"Every term of '{part.restore(part.code)}' is constant. Check the formula."
@@ -100,8 +103,16 @@ def _same(a: Covariate, b: Covariate) -> bool:
     )
 
 
-def _independent(terms: Floats) -> list[int]:
+def _independent(columns: list[Floats]) -> list[int]:
     """Columns that are not linear in the intercept and the columns before them."""
+    if not columns:
+        return []
+    # Independence on some rows settles it, and is the usual case.
+    if len(columns[0]) > 10_000 and len(_independent([c[:10_000] for c in columns])) == len(
+        columns
+    ):
+        return list(range(len(columns)))
+    terms = np.array(columns).T
     centred = terms - terms.mean(axis=0)
     scale = np.abs(centred).max(axis=0)
     varies = scale > 1e-13 * np.abs(terms).max(axis=0)

@@ -1,18 +1,19 @@
 """The higher-order terms on one fold, at each size of the basis."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hoif._types import Floats, Ints, RowSource
-from hoif.basis.gram import Gram, estimate_gram
+from hoif.basis.gram import Grams, Moments
 from hoif.estimators.problem import Settings
+from hoif.estimators.start import head_start
 from hoif.functionals import Residuals
 from hoif.ustat import sampling
 from hoif.ustat.blocks import moment, row_dots
 from hoif.ustat.cost import ALWAYS_EXACT
-from hoif.ustat.pairs import Pairs, pair_terms
+from hoif.ustat.pairs import pair_terms
 from hoif.ustat.series import Series, exact_terms, whitener
 
 
@@ -21,6 +22,8 @@ class Correction:
     """One fold's terms on the leading k basis functions, for q functionals."""
 
     k: int
+    start: Floats
+    """(q, rows): what the head start adds to each row's H."""
     terms: Floats
     """(orders, q): IF_22, IF_33, ..."""
     covariances: Floats
@@ -29,7 +32,7 @@ class Correction:
     """(orders, q, q): the Monte Carlo covariance of the sum of the terms up to each order."""
     influence: Floats
     """(q, rows): each row's first-order Hoeffding part of the terms."""
-    growth: float
+    growth: float = 0.0
     """The predicted ratio of successive terms' sizes, above order 2. Below 1 they shrink."""
 
 
@@ -47,42 +50,41 @@ def corrections(
     settings: Settings,
     rng: np.random.Generator,
 ) -> list[Correction]:
-    """`weights` is (q, all rows); each of `residuals` is (q, the fold's rows)."""
-    gram = estimate_gram(settings.gram, z, weights, train, test)
-    weight = weights[:, test]
+    """`weights` and each of `residuals` have shape (q, all rows)."""
+    grams = Grams(*(Moments.over(rows, z, weights, residuals.delta) for rows in (train, test)))
     sizes = ladder(z.shape[1])
+    weight, (h, eps, delta) = weights[:, test], (part[:, test] for part in residuals)
+    start = np.zeros((len(sizes), 1, 1))
+    if settings.head_start:
+        start = head_start(z, grams, residuals.delta, train, test, sizes)
+    deltas = delta - weight * start
+    own_share = weight / z.shape[0] * (settings.gram == "pooled")
     values = z[test] if settings.terms_to > 2 else None
+
+    # The training ridge grows with k, so there each size needs its own pass.
+    steps = range(len(sizes))
+    passes = [slice(s, s + 1) for s in steps] if settings.gram == "training" else [slice(0, None)]
     out = []
-    for group in [sizes] if gram.nested else [[k] for k in sizes]:
-        whiteners = _whiteners(gram, group[-1])
-        share = weight * gram.own_share
-        pairs = pair_terms(z, test, residuals.eps, residuals.delta, whiteners, group, share)
-        for s, k in enumerate(group):
-            found = _second_order(pairs, s, k, residuals.delta, weight)
+    for part in passes:
+        whiteners = np.array([whitener(g) for g in grams.matrices(settings.gram, sizes[part][-1])])
+        pairs = pair_terms(z, test, eps, deltas[part], whiteners, sizes[part], own_share)
+        for i, s in enumerate(steps[part]):
+            k, u, v = sizes[s], pairs.fit_eps[i], pairs.fit_delta[i]
+            found = Correction(
+                k=k,
+                start=-eps * start[s],
+                terms=pairs.value[i : i + 1],
+                covariances=pairs.covariance[i : i + 1],
+                monte_carlo=np.zeros_like(pairs.covariance[:1]),
+                influence=weight * u * v - pairs.eps[i] * v - deltas[s] * u,
+            )
             if values is not None:
                 whitened = [values[:, :k] @ t[:k, :k] for t in whiteners]
-                arrays = zip(whitened, whitened, *residuals[1:], weight, strict=True)
-                series = [Series(*one) for one in arrays]
-                first = residuals.h.var(axis=1) / len(test)
-                found = _extended(found, series, first, settings, rng)
+                arrays = zip(whitened, whitened, eps, deltas[s], weight, strict=True)
+                first = (h + found.start).var(axis=1) / len(test)
+                found = _extended(found, [Series(*a) for a in arrays], first, settings, rng)
             out.append(found)
     return out
-
-
-def _whiteners(gram: Gram, k: int) -> Floats:
-    return np.array([whitener(matrix) for matrix in gram.matrices(k)])
-
-
-def _second_order(pairs: Pairs, s: int, k: int, delta: Floats, weight: Floats) -> Correction:
-    u, v = pairs.fit_eps[s], pairs.fit_delta[s]
-    return Correction(
-        k=k,
-        terms=pairs.value[s : s + 1],
-        covariances=pairs.covariance[s : s + 1],
-        monte_carlo=np.zeros_like(pairs.covariance[:1]),
-        influence=weight * u * v - pairs.eps[s] * v - delta * u,
-        growth=0.0,
-    )
 
 
 def _extended(
@@ -113,7 +115,9 @@ def _extended(
         monte_carlo /= len(draws) * (len(draws) - 1)
     covariances = np.concatenate([second.covariances, higher])
     growth = max(map(_growth, series))
-    return Correction(second.k, terms, covariances, monte_carlo, second.influence, growth)
+    return replace(
+        second, terms=terms, covariances=covariances, monte_carlo=monte_carlo, growth=growth
+    )
 
 
 def _growth(series: Series) -> float:

@@ -1,86 +1,129 @@
-"""Cross-fitting: every fold of every repeat is one independent task."""
+"""Cross-fitting, in two rounds of one task for each fold of each repeat: predict, then correct."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 
-from hoif._resources import single_threaded
+from hoif._resources import reproducible, thread_budget
 from hoif._types import Floats, Ints
 from hoif.errors import DataError
 from hoif.estimators.bases import BasisRule, basis_rule
 from hoif.estimators.correction import Correction, corrections
 from hoif.estimators.problem import Problem, Settings
-from hoif.functionals import Regression, Residuals
+from hoif.functionals import Predictions, Residuals
 from hoif.nuisance.fit import Fitted, describe, fit_regression
 
 
 @dataclass(frozen=True)
-class Fold:
-    rows: Ints
+class Split:
+    """One repeat. Arrays run over all rows."""
+
+    folds: list[Ints]
     fitted: dict[str, Fitted]
+    """Out of fold."""
     h: Floats
-    """(functionals, rows): the first-order terms H."""
-    corrections: list[Correction]
-    """By increasing k; empty if no higher term was asked for."""
+    """(functionals, n): the first-order terms H."""
+    corrections: list[list[Correction]]
+    """For each fold, by increasing k; empty if no higher term was asked for."""
 
 
-def cross_fit(problem: Problem, settings: Settings, tick: Callable[[], object]) -> list[list[Fold]]:
-    """The folds of each repeat. `tick` is called as each fold finishes."""
-    with single_threaded():
+def steps(settings: Settings) -> int:
+    """How many times `cross_fit` will tick."""
+    return settings.tasks * (1 + (settings.terms_to > 1))
+
+
+def cross_fit(problem: Problem, settings: Settings, tick: Callable[[], object]) -> list[Split]:
+    threads = thread_budget() if effective_n_jobs(settings.n_jobs) == 1 else 1
+    with reproducible():
         rule = basis_rule(problem, settings) if settings.terms_to > 1 else None
-    tasks = (
-        delayed(_estimate_fold)(problem, settings, rule, repeat, fold)
-        for repeat in range(len(settings.labels))
-        for fold in range(settings.folds)
-    )
-    done = []
-    for fold in Parallel(settings.n_jobs, return_as="generator")(tasks):
-        done.append(fold)
-        tick()
-    return [done[i : i + settings.folds] for i in range(0, len(done), settings.folds)]
+    repeats, folds = range(len(settings.labels)), range(settings.folds)
+    rows = [_fold_rows(settings, repeat) for repeat in repeats]
+
+    def run(tasks: list[Callable[[int], Any]]) -> Iterator[list[Any]]:
+        """For each repeat's task, its results on every fold."""
+        calls = (delayed(_run)(task, fold, threads) for task in tasks for fold in folds)
+        done = []
+        for result in Parallel(settings.n_jobs, return_as="generator")(calls):
+            done.append(result)
+            tick()
+        return (done[i : i + len(folds)] for i in range(0, len(done), len(folds)))
+
+    predicted = run([partial(_predict, problem, settings, repeat) for repeat in repeats])
+    fitted = [_joined(*pair) for pair in zip(predicted, rows, strict=True)]
+    predictions = [{name: fit.values for name, fit in one.items()} for one in fitted]
+    residuals = [_residuals(problem, one) for one in predictions]
+    found: list[list[list[Correction]]] = [[] for _ in repeats]
+    if rule is not None:
+        correct = partial(_correct, problem, settings, rule)
+        found = list(run([partial(correct, predictions[r], residuals[r], r) for r in repeats]))
+    return [Split(rows[r], fitted[r], residuals[r].h, found[r]) for r in repeats]
 
 
-def _estimate_fold(
-    problem: Problem, settings: Settings, rule: BasisRule | None, repeat: int, fold: int
-) -> Fold:
+def _run(task: Callable[[int], Any], fold: int, threads: int) -> Any:
+    """The numbers are the same to the last bit however tasks are spread."""
+    with reproducible(threads):
+        return task(fold)
+
+
+def _fold_rows(settings: Settings, repeat: int) -> list[Ints]:
+    return [np.flatnonzero(settings.labels[repeat] == fold) for fold in range(settings.folds)]
+
+
+def _train_and_test(settings: Settings, repeat: int, fold: int) -> tuple[Ints, Ints]:
     inside = settings.labels[repeat] == fold
-    train, test = np.flatnonzero(~inside), np.flatnonzero(inside)
-    rng = np.random.default_rng([settings.seed, 1, repeat, fold])
-    seed = int(rng.integers(2**31))
-    where = f"fold {fold + 1} of {settings.folds}, repeat {repeat + 1}"
-    # One thread a task makes the numbers the same to the last bit however tasks are spread.
-    with single_threaded():
-        fitted = {
-            r.name: _predict(problem, settings, r, train, test, seed, where)
-            for r in problem.regressions
-        }
-        predictions = {name: fit.values for name, fit in fitted.items()}
-        each = [functional.residuals(predictions, test) for functional in problem.functionals]
-        residuals = Residuals(*np.stack(each, axis=1))
-        if rule is None:
-            return Fold(test, fitted, residuals.h, [])
-        found = corrections(rule(train), problem.weights, residuals, train, test, settings, rng)
-        return Fold(test, fitted, residuals.h, found)
+    return np.flatnonzero(~inside), np.flatnonzero(inside)
 
 
-def _predict(
+def _predict(problem: Problem, settings: Settings, repeat: int, fold: int) -> dict[str, Fitted]:
+    train, test = _train_and_test(settings, repeat, fold)
+    seed = int(np.random.default_rng([settings.seed, 1, repeat, fold]).integers(2**31))
+    fitted = {name: Fitted(values[test]) for name, values in settings.nuisance.items()}
+    for regression in problem.regressions:
+        if regression.name in fitted:
+            continue
+        learner = settings.learners[regression.role]
+        try:
+            fitted[regression.name] = fit_regression(
+                learner, regression, problem.terms, train, test, seed
+            )
+        except Exception as error:
+            raise DataError(
+                f"The learner {describe(learner)} failed on {regression.name!r} in fold {fold + 1} "
+                f"of {settings.folds}, repeat {repeat + 1}: {type(error).__name__}: {error}. "
+                "Mend it, or try learner='glm'."
+            ) from error
+    return {regression.name: fitted[regression.name] for regression in problem.regressions}
+
+
+def _joined(parts: list[dict[str, Fitted]], folds: list[Ints]) -> dict[str, Fitted]:
+    rows = np.concatenate(folds)
+    joined = {}
+    for name in parts[0]:
+        fits, values = [part[name] for part in parts], np.empty(len(rows))
+        values[rows] = np.concatenate([fit.values for fit in fits])
+        warnings = tuple(text for fit in fits for text in fit.warnings)
+        joined[name] = Fitted(values, sum(fit.out_of_range for fit in fits), warnings)
+    return joined
+
+
+def _residuals(problem: Problem, predictions: Predictions) -> Residuals:
+    return Residuals(*np.stack([f.residuals(predictions) for f in problem.functionals], axis=1))
+
+
+def _correct(
     problem: Problem,
     settings: Settings,
-    regression: Regression,
-    train: Ints,
-    test: Ints,
-    seed: int,
-    where: str,
-) -> Fitted:
-    if regression.name in settings.nuisance:
-        return Fitted(settings.nuisance[regression.name][test])
-    learner = settings.learners[regression.role]
-    try:
-        return fit_regression(learner, regression, problem.terms, train, test, seed)
-    except Exception as error:
-        raise DataError(
-            f"The learner {describe(learner)} failed on {regression.name!r} in {where}: "
-            f"{type(error).__name__}: {error}. Mend it, or try learner='glm'."
-        ) from error
+    rule: BasisRule,
+    predictions: Predictions,
+    residuals: Residuals,
+    repeat: int,
+    fold: int,
+) -> list[Correction]:
+    train, test = _train_and_test(settings, repeat, fold)
+    rng = np.random.default_rng([settings.seed, 2, repeat, fold])
+    z = rule(problem, predictions, _fold_rows(settings, repeat), train)
+    return corrections(z, problem.weights, residuals, train, test, settings, rng)

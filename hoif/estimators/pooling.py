@@ -5,14 +5,14 @@ own, plus the Monte Carlo covariance of the average. Every step commutes with li
 difference of two means is exactly the difference of the reported means.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from hoif._types import Floats
 from hoif.estimators.correction import Correction
-from hoif.estimators.crossfit import Fold
+from hoif.estimators.crossfit import Split
 
 
 class Estimate(NamedTuple):
@@ -20,44 +20,42 @@ class Estimate(NamedTuple):
     covariance: Floats
 
 
-Repeats = Sequence[Sequence[Fold]]
-
-
-def estimate(repeats: Repeats, order: int, k: int | None = None) -> Estimate:
+def estimate(splits: Sequence[Split], order: int, k: int | None = None) -> Estimate:
     """psi_m for m = `order`, on at most k basis functions."""
-    return _over_repeats(repeats, lambda folds: _one_split(folds, order, k, first=True))
+    return _over_repeats([_one_split(split, split.h, order, k) for split in splits])
 
 
-def second_order_term(repeats: Repeats) -> Estimate:
-    """IF_22 alone, with a variance that includes its first-order Hoeffding part."""
-    return _over_repeats(repeats, lambda folds: _one_split(folds, 2, None, first=False))
+def second_order_term(splits: Sequence[Split]) -> Estimate:
+    """psi_2 - psi_1, with a variance that includes its first-order Hoeffding part."""
+    return _over_repeats([_one_split(split, 0 * split.h, 2, None) for split in splits])
 
 
-def sizes(repeats: Repeats) -> list[int]:
+def sizes(splits: Sequence[Split]) -> list[int]:
     """The values of k to report: the ladder of the fold with the largest basis."""
-    longest = max((f.corrections for folds in repeats for f in folds), key=lambda c: c[-1].k)
+    longest = max((fold for split in splits for fold in split.corrections), key=lambda c: c[-1].k)
     return [correction.k for correction in longest]
 
 
-def at_most(fold: Fold, k: int | None) -> Correction:
-    return [c for c in fold.corrections if k is None or c.k <= k][-1]
+def at_most(split: Split, k: int | None) -> list[Correction]:
+    """Each fold's correction on its first k basis functions, or on all if it has fewer."""
+    return [[c for c in fold if k is None or c.k <= k][-1] for fold in split.corrections]
 
 
-def _over_repeats(repeats: Repeats, one: Callable[[Sequence[Fold]], Estimate]) -> Estimate:
-    values, covariances = map(np.array, zip(*map(one, repeats), strict=True))
+def _over_repeats(estimates: Sequence[Estimate]) -> Estimate:
+    values, covariances = map(np.array, zip(*estimates, strict=True))
     covariance = covariances.mean(axis=0)
     if len(values) > 1:
         covariance += np.atleast_2d(np.cov(values.T)) / len(values)
     return Estimate(values.mean(axis=0), covariance)
 
 
-def _one_split(folds: Sequence[Fold], order: int, k: int | None, *, first: bool) -> Estimate:
-    h = np.hstack([fold.h for fold in folds]) * first
+def _one_split(split: Split, h: Floats, order: int, k: int | None) -> Estimate:
     if order == 1:
         return Estimate(h.mean(axis=1), _covariance_of_mean(h))
 
-    found = [at_most(fold, k) for fold in folds]
-    shares = np.array([len(fold.rows) for fold in folds]) / h.shape[1]
+    found = at_most(split, k)
+    h = h[:, np.concatenate(split.folds)] + np.hstack([c.start for c in found])
+    shares = np.array([len(rows) for rows in split.folds]) / h.shape[1]
     terms = np.tensordot(shares, [c.terms[: order - 1].sum(axis=0) for c in found], 1)
     degenerate = np.tensordot(shares**2, [c.covariances[: order - 1] for c in found], 1)
     monte_carlo = np.tensordot(shares**2, [c.monte_carlo[order - 2] for c in found], 1)

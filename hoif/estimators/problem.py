@@ -54,8 +54,10 @@ class Settings:
     terms_to: int
     """The highest term computed: above `order` only if an order-1 fit sets basis options."""
     k: int
+    most_k: int
+    """A learned basis may grow from k to this."""
     k_is_exact: bool
-    """Whether the user chose k. If not, the basis may come out smaller."""
+    """Whether the user chose k. If not, covariates with few values may give fewer functions."""
     basis: str | Floats
     gram: str
     method: str
@@ -65,6 +67,10 @@ class Settings:
     """For each repeat, each row's fold."""
     seed: int
     n_jobs: int
+
+    @property
+    def head_start(self) -> bool:
+        return isinstance(self.basis, str) and self.basis == "auto"
 
     @property
     def folds(self) -> int:

@@ -48,7 +48,7 @@ def resolve(
     labels = _labels(problem, folds, repeats, seed, terms_to, nuisance)
     gram = _gram(gram, terms_to)
     k_is_exact = not is_auto(k)
-    k = _size(problem, k, basis, terms_to)
+    k, most_k = _sizes(problem, k, basis, terms_to)
 
     rows = int(np.bincount(labels[0]).max())
     tasks = len(labels) * (int(labels[0].max()) + 1)
@@ -57,16 +57,17 @@ def resolve(
     method = check_choice("method", method, cost.METHODS)
     if method == "sampled" and order < 3:
         raise DataError("method='sampled' applies from order 3; orders 1 and 2 are always exact.")
-    method = cost.choose_method(rows, k, max(order, 2), method, calls)
+    method = cost.choose_method(rows, most_k, max(order, 2), method, calls)
     if order > 2:
         # A fold holds its basis, and a whitened copy for each functional.
         copies = workers * (1 + len(problem.functionals))
-        cost.require_affordable(rows, k, order, method, calls=calls, copies=copies)
-    _require_memory(problem, k, workers)
+        cost.require_affordable(rows, most_k, order, method, calls=calls, copies=copies)
+    _require_memory(problem, most_k, workers)
     return Settings(
         order,
         terms_to,
         k,
+        most_k,
         k_is_exact,
         basis,
         gram,
@@ -157,13 +158,17 @@ def _gram(gram: str, order: int) -> str:
     return gram
 
 
-def _size(problem: Problem, k: int | str, basis: str | Floats, order: int) -> int:
+def _sizes(problem: Problem, k: int | str, basis: str | Floats, order: int) -> tuple[int, int]:
+    """The least and the most basis functions."""
     rows = problem.informative_rows
     most = min(MAX_K, max(rows // 2, 1))
     if isinstance(basis, str):
         check_choice("basis", basis, BASES)
         if is_auto(k):
-            return int(np.clip(rows // 20, 1, 100))
+            if basis == "splines":
+                return (int(np.clip(rows // 20, 1, 100)),) * 2
+            least = int(np.clip(rows // 50, 1, 100))
+            return least, int(np.clip(rows // (3 if order == 2 else 12), least, 600))
     elif is_auto(k):
         k = basis.shape[1]
     k = check_integer("k", k, 1)
@@ -175,7 +180,7 @@ def _size(problem: Problem, k: int | str, basis: str | Floats, order: int) -> in
         )
     if not isinstance(basis, str) and k > basis.shape[1]:
         raise DataError(f"k={k}, but basis has {basis.shape[1]} columns. Lower k or leave it out.")
-    return k
+    return k, k
 
 
 def _require_memory(problem: Problem, k: int, workers: int) -> None:

@@ -12,7 +12,7 @@ from hoif.basis.terms import Axis
 from hoif.data import sample as samples
 from hoif.data.sample import Sample
 from hoif.errors import DataError, HoifWarning, near_match
-from hoif.estimators.crossfit import cross_fit
+from hoif.estimators.crossfit import cross_fit, steps
 from hoif.estimators.problem import Problem
 from hoif.estimators.settings import is_auto, resolve
 from hoif.models import checks, supplied
@@ -174,7 +174,7 @@ class Model(ABC):
             seed=seed,
             n_jobs=n_jobs,
         )
-        with _progress_bar(progress, settings.tasks) as bar:
+        with _progress_bar(progress, steps(settings)) as bar:
             fitted = cross_fit(problem, settings, bar.update)
         record = build_record(type(self).__name__, sample, estimand, settings, level, fitted)
         said = set(checks.dropped_rows(sample))
@@ -189,7 +189,7 @@ def _progress_bar(progress: bool | str, total: int) -> tqdm:
     return tqdm(
         total=total,
         desc="Fitting",
-        unit="fold",
+        unit="step",
         leave=False,
         delay=0 if progress is True else _PROGRESS_DELAY,
         disable=not (watched if is_auto(progress) else progress),

@@ -11,7 +11,7 @@ from hoif._types import Floats
 from hoif.data.sample import Sample, describe_counts
 from hoif.errors import DataError
 from hoif.estimators.convergence import divergence
-from hoif.estimators.pooling import Repeats
+from hoif.estimators.crossfit import Split
 from hoif.estimators.problem import Stratum
 from hoif.estimators.settings import is_auto
 from hoif.models.estimand import Group
@@ -82,12 +82,12 @@ def clipping(count: int, n: int, clip: float) -> Iterator[str]:
         )
 
 
-def learner_trouble(repeats: Repeats) -> Iterator[str]:
-    fits = [item for folds in repeats for fold in folds for item in fold.fitted.items()]
+def learner_trouble(repeats: Sequence[Split]) -> Iterator[str]:
+    fits = [item for split in repeats for item in split.fitted.items()]
     outside: Counter[str] = Counter()
     for name, fit in fits:
         outside[name] += fit.out_of_range
-    total = sum(len(fold.rows) for folds in repeats for fold in folds)
+    total = sum(split.h.shape[1] for split in repeats)
     for name, count in (+outside).items():
         yield (
             f"{count} of {total} predicted probabilities for {name!r} fell outside [0, 1] and were "
@@ -97,7 +97,7 @@ def learner_trouble(repeats: Repeats) -> Iterator[str]:
         yield f"The learner for {name!r} warned: {text}"
 
 
-def diverging_series(repeats: Repeats, order: int) -> Iterator[str]:
+def diverging_series(repeats: Sequence[Split], order: int) -> Iterator[str]:
     if found := divergence(repeats, order):
         yield (
             f"The series is diverging: the term of order {order} is {found.ratio:.1f} times the "

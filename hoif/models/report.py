@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hoif._types import Floats
 from hoif._version import __version__
 from hoif.data.sample import Sample, describe_counts
 from hoif.errors import DataError
 from hoif.estimators import pooling
+from hoif.estimators.crossfit import Split
 from hoif.estimators.problem import Settings
 from hoif.models import checks
 from hoif.models.estimand import CORRECTION_ASSUMPTION, Estimand
@@ -22,9 +22,12 @@ def build_record(
     estimand: Estimand,
     settings: Settings,
     clip: float,
-    repeats: pooling.Repeats,
+    repeats: Sequence[Split],
 ) -> Record:
-    predictions = _predictions(repeats, sample.n)
+    predictions = {
+        r.name: np.array([split.fitted[r.name].values for split in repeats])
+        for r in estimand.regressions
+    }
     clipped = checks.clipped_rows(estimand.groups, predictions, clip)
     orders = range(1, settings.order + 1)
     by_order = _estimates(estimand, orders, [pooling.estimate(repeats, m) for m in orders])
@@ -87,16 +90,6 @@ def build_record(
         version=__version__,
         rows={name: np.asarray(values)[:, source_order] for name, values in rows.items()},
     )
-
-
-def _predictions(repeats: pooling.Repeats, n: int) -> dict[str, Floats]:
-    """Each regression's out-of-fold predictions, of shape (repeats, n)."""
-    out = {name: np.empty((len(repeats), n)) for name in repeats[0][0].fitted}
-    for repeat, folds in enumerate(repeats):
-        for fold in folds:
-            for name, fit in fold.fitted.items():
-                out[name][repeat, fold.rows] = fit.values
-    return out
 
 
 def _estimates(

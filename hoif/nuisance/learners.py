@@ -79,10 +79,13 @@ def stack(task: Task, new: Floats) -> Floats:
 
 def _standardised(x: Floats, new: Floats) -> tuple[Floats, Floats]:
     """Centred, with a two-valued column scaled to a unit step and any other to unit variance."""
+    x = np.array(x, order="F")  # reductions down a column are far faster so
     low, high, centre = x.min(axis=0), x.max(axis=0), x.mean(axis=0)
     scale = np.where(((x == low) | (x == high)).all(axis=0), high - low, x.std(axis=0))
     scale[low == high] = np.inf
-    return (x - centre) / scale, (new - centre) / scale
+    x -= centre
+    x /= scale
+    return x, (new - centre) / scale
 
 
 def _penalised(task: Task, new: Floats, ridge: float) -> Floats:
@@ -115,23 +118,35 @@ def _designs(x: Floats, new: Floats) -> list[tuple[Floats, Floats, float]]:
     return designs
 
 
+def _binned(x: Floats, new: Floats) -> tuple[Floats, Floats]:
+    """Binning once, not in each model, is faster, and coarser bins suit small samples."""
+    bins = int(np.clip(len(x) // 8, 16, 255))
+    both = np.vstack([x, new])
+    for column, ordered in zip(both.T, np.sort(x, axis=0).T, strict=True):
+        if np.count_nonzero(np.diff(ordered)) >= bins:
+            column[:] = np.searchsorted(ordered[np.arange(1, bins) * len(x) // bins], column)
+    return both[: len(x)], both[len(x) :]
+
+
 def _boosted(task: Task, new: Floats) -> tuple[Floats, Floats]:
     """Held-out predictions on the training rows, and the models' mean on the new rows."""
     folds = task.inner_folds()
+    x, new = _binned(task.x, new)
     held_out, total = np.empty(len(task.y)), np.zeros(len(new))
     kind = HistGradientBoostingClassifier if task.binary else HistGradientBoostingRegressor
     for fold in range(INNER_FOLDS):
         out = folds == fold
         model = kind(
-            max_iter=1000,
-            max_leaf_nodes=int(np.clip(np.sqrt(len(task.y)) / 5, 6, 31)),
-            min_samples_leaf=int(np.clip(len(task.y) // 20, 5, 20)),
-            l2_regularization=1.0,
+            learning_rate=0.25,
+            max_iter=500,
+            max_leaf_nodes=int(np.clip(np.sqrt(len(task.y)) / 6, 6, 31)),
+            min_samples_leaf=int(np.clip(len(task.y) // 20, 5, 10)),
+            l2_regularization=15.0,
             early_stopping=True,
-            n_iter_no_change=8,
+            n_iter_no_change=5,
             random_state=task.seed,
-        ).fit(task.x[~out], task.y[~out], X_val=task.x[out], y_val=task.y[out])
-        rows = np.vstack([task.x[out], new])
+        ).fit(x[~out], task.y[~out], X_val=x[out], y_val=task.y[out])
+        rows = np.vstack([x[out], new])
         predicted = model.predict_proba(rows)[:, 1] if task.binary else model.predict(rows)
         held_out[out] = predicted[: out.sum()]
         total += predicted[out.sum() :]

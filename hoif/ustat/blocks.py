@@ -1,21 +1,36 @@
 """Row blocks small enough to stay in cache, and weighted moments over them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import TypeVar
 
 import numpy as np
 
-from hoif._types import Floats
+from hoif._resources import in_threads
+from hoif._types import Floats, Ints, RowSource
 
-_BLOCK_ELEMENTS = 1 << 18
+T = TypeVar("T")
+_BLOCK_ELEMENTS = 1 << 19
+_FEWEST_ROWS = 512
 
 
 def row_blocks(n: int, k: int) -> Iterator[slice]:
-    size = max(512, _BLOCK_ELEMENTS // max(k, 1))
+    size = max(_FEWEST_ROWS, _BLOCK_ELEMENTS // max(k, 1))
     return (slice(start, min(start + size, n)) for start in range(0, n, size))
+
+
+def map_rows(work: Callable[[slice, Floats], T], z: RowSource, rows: Ints) -> Iterator[T]:
+    """work(block, z[rows[block]]) for each block, in order."""
+    blocks = list(row_blocks(len(rows), z.shape[1]))
+    return in_threads(lambda block: work(block, z[rows[block]]), blocks)
 
 
 def row_dots(a: Floats, b: Floats) -> Floats:
     return np.einsum("ij,ij->i", a, b)
+
+
+def take_rows(z: Floats, rows: Ints) -> Floats:
+    """A copy of z[rows], several times faster if z is stored by columns."""
+    return z.take(rows, axis=0) if z.flags.c_contiguous else z.T.take(rows, axis=1).T
 
 
 def moment(z: Floats, weight: Floats) -> Floats:
@@ -24,7 +39,7 @@ def moment(z: Floats, weight: Floats) -> Floats:
     for sign in (1.0, -1.0):
         rows = np.flatnonzero(sign * weight > 0)
         if len(rows):
-            scaled = z[rows]
+            scaled = take_rows(z, rows)
             scaled *= np.sqrt(sign * weight[rows])[:, None]
             total += sign * (scaled.T @ scaled)  # NumPy sees the symmetry and halves the work
     return total

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from hoif._resources import available_memory, gigabytes
 from hoif.errors import DataError
-from hoif.ustat.dense import MAX_THREADS, products_of
+from hoif.ustat.dense import MAX_SHARES, products_of
 from hoif.ustat.execute import is_heavy
 from hoif.ustat.ordered import group_count
 from hoif.ustat.plan import MAX_EXACT_ORDER, Diagonal, Leaf, Triangle, edges_of
@@ -50,7 +50,7 @@ def exact_cost(n: int, k: int, order: int) -> Cost:
         + float(n) * n * (len(edges) * (k + 20) + 2 * columns)
         + 2.0 * cubic * float(n) ** 3
     )
-    numbers = n * (k + len(steps) + (2 * MAX_THREADS + 2) * columns) + (len(moments) + 3) * k * k
+    numbers = n * (k + len(steps) + (2 * MAX_SHARES + 2) * columns) + (len(moments) + 3) * k * k
     return Cost(flops, 8.0 * (numbers + (n * n if cubic else 0)))
 
 

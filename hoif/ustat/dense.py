@@ -1,19 +1,18 @@
 """Exact chain sums for dense factors, in O(n k) memory up to order 6."""
 
 from collections import defaultdict
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
-from hoif._resources import serial_blas, thread_budget
+from hoif._resources import in_threads
 from hoif._types import Floats
 from hoif.ustat.blocks import row_blocks, row_dots
 from hoif.ustat.execute import Executor
 from hoif.ustat.plan import Bundle, Edge, Leaf, Triangle, flip
 
 TILE = 256  # small enough to stay in cache, large enough to hide the interpreter
-MAX_THREADS = 8  # each thread keeps its own copy of the output
+MAX_SHARES = 8  # each keeps its own copy of the output
 
 
 class Product(NamedTuple):
@@ -105,15 +104,11 @@ class DenseExecutor(Executor):
         middles = {e: self.middle(e) for bundle in groups for e in bundle + flip(bundle)}
 
         starts = range(0, self.n, TILE)
-        threads = max(1, min(thread_budget(), MAX_THREADS, len(starts) // 4))
         # Elementwise work is most of the cost and NumPy does it on one core, so we thread the
-        # tiles ourselves.
-        with serial_blas(), ThreadPoolExecutor(threads) as pool:
-            shares = list(
-                pool.map(
-                    lambda t: self._sweep(starts[t::threads], operands, middles), range(threads)
-                )
-            )
+        # tiles ourselves. A fixed number of shares keeps the sums the same on any machine.
+        count = max(1, min(MAX_SHARES, len(starts) // 4))
+        parts = [starts[share::count] for share in range(count)]
+        shares = list(in_threads(lambda part: self._sweep(part, operands, middles), parts))
 
         done: dict[Product, Floats] = {}
         for bundle, group in groups.items():

@@ -2,12 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import combinations_with_replacement
 
 import numpy as np
 
 from hoif._types import Floats, Ints, RowSource
-from hoif.ustat.blocks import moment, row_blocks, row_dots
+from hoif.ustat.blocks import map_rows, moment, row_blocks, row_dots, take_rows
+
+_ROWS_PER_FUNCTION = 50
+_FEWEST = 5000
 
 
 @dataclass(frozen=True)
@@ -26,17 +30,6 @@ class Pairs:
     """The same for delta."""
 
 
-def moments(z: RowSource, rows: Ints, weights: Floats) -> Floats:
-    """The sum over `rows` of w z z', for each w in `weights`, of shape (count, len(rows))."""
-    k = z.shape[1]
-    total = np.zeros((len(weights), k, k))
-    for block in row_blocks(len(rows), k):
-        values = z[rows[block]]
-        for out, weight in zip(total, weights[:, block], strict=True):
-            out += moment(values, weight)
-    return total
-
-
 def pair_terms(
     z: RowSource,
     rows: Ints,
@@ -46,52 +39,61 @@ def pair_terms(
     sizes: Sequence[int],
     gram_share: Floats,
 ) -> Pairs:
-    """`eps`, `delta` and `gram_share` have shape (functionals, len(rows)).
+    """`eps` and `gram_share` have shape (functionals, len(rows)); `delta` has one such per size.
 
     `whiteners` are triangular, so each size's kernel is a partial sum over whitened columns.
     `gram_share` is the coefficient with which a row's own z z' entered G. Dividing eps by
     1 - gram_share z' G^-1 z takes it out again (Sherman-Morrison); zeros leave eps as it is.
     """
-    count, n = eps.shape
+    count, n = gram_share.shape
     k = whiteners.shape[1]
     leading = (np.arange(k) < np.asarray(sizes)[:, None]).astype(float)
-    blocks = list(row_blocks(n, k))
-
     own = np.zeros((len(sizes), count, n))
     used = np.empty_like(own)
-    sums = np.zeros((2, len(sizes), count, k))
-    for block in blocks:
-        values = z[rows[block]][:, :k]
+
+    def first_pass(block: slice, values: Floats) -> Floats:
+        values = values[:, :k]
         for f in range(count):
             # K_ii is needed only where the row entered G or pairs with itself.
-            active = np.flatnonzero((gram_share[f, block] != 0) | (delta[f, block] != 0))
-            whitened = values[active] @ whiteners[f]
-            own[:, f, block.start + active] = leading @ np.square(whitened, out=whitened).T
+            active = np.flatnonzero((gram_share[f, block] != 0) | delta[:, f, block].any(axis=0))
+            whitened = whiteners[f].T @ take_rows(values, active).T
+            own[:, f, block.start + active] = leading @ np.square(whitened, out=whitened)
         used[..., block] = eps[:, block] / (1 - gram_share[:, block] * own[..., block])
-        sums[0] += used[..., block] @ values
-        sums[1] += delta[:, block] @ values
+        both = np.stack([used[..., block], delta[..., block]])
+        return (both.reshape(-1, len(values)) @ values).reshape(2, len(sizes), count, k)
 
+    sums = reduce(np.add, map_rows(first_pass, z, rows))
     slopes = np.einsum("asfk,fkl,sl->asfl", sums, whiteners, leading)
     slopes = np.einsum("asfl,fkl->asfk", slopes, whiteners).reshape(-1, k)
     fits = np.empty((2, *own.shape))
-    variances = [_PairVariance(used[s], delta, size) for s, size in enumerate(sizes)]
-    for block in blocks:
-        values = z[rows[block]][:, :k]
-        fits[..., block] = (slopes @ values.T).reshape(2, len(sizes), count, -1)
+
+    def second_pass(block: slice, values: Floats) -> None:
+        total = (slopes @ values[:, :k].T).reshape(2, len(sizes), count, -1)
+        total -= own[..., block] * np.stack([used[..., block], delta[..., block]])
+        fits[..., block] = total / (n - 1)
+
+    list(map_rows(second_pass, z, rows))
+
+    # W_22 is a mean over pairs. With rows to spare it is a sliver of the variance, and some of
+    # them estimate it well enough.
+    spare = int(np.count_nonzero(delta[-1], axis=1).min()) // max(_ROWS_PER_FUNCTION * k, _FEWEST)
+    some = slice(None, None, max(spare, 1))
+    variances = [_PairVariance(used[s, :, some], delta[s, :, some], j) for s, j in enumerate(sizes)]
+    for block in row_blocks(len(rows[some]), k):
+        values = z[rows[some][block]]
         for variance in variances:
             variance.add(values, block)
-    fits[0] -= own * used
-    fits[1] -= own * delta
-    fits /= n - 1
-    covariance = [v.total(whiteners, own[s]) for s, v in enumerate(variances)]
+    covariance = [
+        v.mean(whiteners, own[s, :, some]) / (n * (n - 1.0)) for s, v in enumerate(variances)
+    ]
     value = np.array([-row_dots(e, fit) / n for e, fit in zip(used, fits[1], strict=True)])
     return Pairs(value, np.array(covariance), used, fits[0], fits[1])
 
 
 class _PairVariance:
-    """The sum over i != j of (e_i d_j + e_j d_i)(e'_i d'_j + e'_j d'_i) K_ij K'_ij / 2.
+    """The mean over i != j of (e_i d_j + e_j d_i)(e'_i d'_j + e'_j d'_i) K_ij K'_ij / 2.
 
-    Over all i and j it is two traces of k-by-k moments; the diagonal is then taken off.
+    Summed over all i and j it is two traces of k-by-k moments; the diagonal is then taken off.
     """
 
     def __init__(self, eps: Floats, delta: Floats, k: int) -> None:
@@ -114,7 +116,7 @@ class _PairVariance:
             weight = self.residuals[r][a, block] * self.residuals[s][b, block]
             total += moment(z[:, : self.k], weight)
 
-    def total(self, whiteners: Floats, own: Floats) -> Floats:
+    def mean(self, whiteners: Floats, own: Floats) -> Floats:
         eps, delta = self.residuals
         t = whiteners[:, : self.k, : self.k]
         out = np.zeros((len(eps), len(eps)))
@@ -123,4 +125,4 @@ class _PairVariance:
         diagonal = own * eps * delta
         out += np.triu(out, 1).T - 2 * diagonal @ diagonal.T
         n = eps.shape[1]
-        return out / (n * (n - 1.0)) ** 2
+        return out / (n * (n - 1.0))

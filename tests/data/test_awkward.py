@@ -161,7 +161,7 @@ def test_constant_duplicated_and_huge_covariates(data, learner):
 
 def test_collinear_covariates(data):
     plain, result = fit(data), fit(data.assign(both=data.x - 2 * data.u), FORMULA + " + both")
-    assert abs(result.params.ATE - plain.params.ATE) < 0.5 * plain.bse.ATE
+    assert_same(result, plain)
 
 
 @pytest.mark.parametrize("learner", ["glm", "gbm", "auto"])

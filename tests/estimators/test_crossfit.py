@@ -99,8 +99,8 @@ def test_a_row_is_never_predicted_from_its_own_fold(data):
 
 @pytest.mark.parametrize("gram", ["pooled", "training", "estimation"])
 def test_by_k_equals_fitting_at_that_k(data, gram):
-    path = fit(data, k=20, gram=gram).by_k
-    smaller = fit(data, k=8, gram=gram)
+    path = fit(data, k=20, gram=gram, basis="splines").by_k
+    smaller = fit(data, k=8, gram=gram, basis="splines")
     assert_allclose(path.loc[8].estimate, smaller.params, rtol=1e-9)
     assert_allclose(path.loc[8].std_err, smaller.bse, rtol=1e-9)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hoif
-from hoif.ustat import cost
+from hoif.ustat import cost, sampling
 from tests.helpers import fit, flat
 
 
@@ -30,12 +30,13 @@ def test_order_twenty(data):
     assert abs(result.params.ATE - result.by_order.estimate[2, "ATE"]) < 0.5 * result.bse.ATE
 
 
-def test_a_diverging_series_names_a_k_that_converges(data):
+def test_a_diverging_series_names_a_k_that_converges(data, monkeypatch):
+    monkeypatch.setattr(sampling, "BUDGET_FLOPS", 5e9)  # a diverging series uses all of it
     with pytest.warns(hoif.HoifWarning, match="diverging") as caught:
-        fit(data, order=4, k=60, folds=10, basis="splines")
+        fit(data, order=4, k=60, basis="splines")
     k = int(re.search(r"Use k=(\d+)", str(caught[0].message))[1])
     assert 1 < k < 60
-    result = fit(data, order=4, k=k, folds=10, basis="splines")
+    result = fit(data, order=4, k=k, basis="splines")
     assert not result.diagnostics["warnings"]
     assert 1.5 * result.by_order.std_err[2, "ATE"] > result.bse.ATE
 

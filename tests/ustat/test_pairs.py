@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hoif.ustat import pairs
+from hoif.ustat import blocks, pairs
 from hoif.ustat.series import whitener
 from tests import literal
 
@@ -11,9 +11,8 @@ N, K, SIZES = 11, 4, [1, 3, 4]
 
 @pytest.fixture(autouse=True)
 def short_blocks(monkeypatch):
-    monkeypatch.setattr(
-        pairs, "row_blocks", lambda n, k: [slice(i, min(i + 4, n)) for i in range(0, n, 4)]
-    )
+    monkeypatch.setattr(blocks, "_FEWEST_ROWS", 4)
+    monkeypatch.setattr(blocks, "_BLOCK_ELEMENTS", 1)
 
 
 def arms(disjoint):
@@ -28,7 +27,7 @@ def arms(disjoint):
 
 def run(z, eps, delta, grams, share):
     whiteners = np.array([whitener(g) for g in grams])
-    return pairs.pair_terms(z, np.arange(N), eps, delta, whiteners, SIZES, share)
+    return pairs.pair_terms(z, np.arange(N), eps, np.array([delta] * 3), whiteners, SIZES, share)
 
 
 @pytest.mark.parametrize("disjoint", [True, False])
@@ -65,4 +64,18 @@ def test_projections_leave_out_their_own_row():
 
 def test_moments_take_weights_of_either_sign():
     z, eps, *_ = arms(False)
-    assert_allclose(pairs.moments(z, np.arange(N), eps), [(z.T * w) @ z for w in eps], rtol=1e-10)
+    assert_allclose(blocks.moment(z, eps[0]), (z.T * eps[0]) @ z, rtol=1e-10)
+
+
+def test_w22_from_some_of_many_rows_is_close(monkeypatch):
+    monkeypatch.undo()
+    rng = np.random.default_rng(1)
+    n = 60_000
+    z, eps, delta = rng.normal(size=(n, 3)), rng.normal(size=(1, n)), rng.normal(size=(1, 1, n))
+    arguments = z, np.arange(n), eps, delta, np.eye(3)[None], [3], 0 * eps
+    some = pairs.pair_terms(*arguments)
+    monkeypatch.setattr(pairs, "_FEWEST", n)
+    whole = pairs.pair_terms(*arguments)
+    assert some.value == whole.value
+    assert some.covariance != whole.covariance
+    assert_allclose(some.covariance, whole.covariance, rtol=0.15)

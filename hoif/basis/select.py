@@ -1,0 +1,224 @@
+"""Let training rows choose basis functions: those that explain the outcome or the treatment.
+
+A nuisance fit errs where the truth has structure, so a basis that spans that structure sees the
+bias. The search is forward selection in the manner of MARS: each round multiplies the terms so
+far by every atom, shortlists the products that track the residuals, and keeps those that pass a
+test corrected for the size of their family. A last step looks for fine detail in one covariate.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc, chdtri
+
+from hoif._types import Floats, Ints, Mask
+from hoif.basis.splines import smooth_atoms, wavelets
+from hoif.basis.terms import Atom, Axis, Term, evaluate
+
+_ROUNDS = 8
+_SHORTLIST = 80
+_PROMISING = 0.3  # of its hurdle; the rough score understates a term that others overlap
+_MAX_FACTORS = 3
+_MIN_SUPPORT = 15  # effective rows on which a term must vary
+_FALSE_TERMS = 0.3  # expected false finds in each family; each costs only a little variance
+_FINE_LEVEL = 0.002  # a false find of fine detail costs much more
+_MAX_CELLS = 5e6  # rows times atoms
+_ROWS = (2000, 50_000)
+
+
+class Target(NamedTuple):
+    """A variable to explain, and the rows where it is seen."""
+
+    values: Floats
+    rows: Mask
+
+
+def chosen_terms(
+    axes: Sequence[Axis], targets: Sequence[Target], train: Ints, most: int
+) -> list[Term]:
+    """At most `most` terms, the strongest first, without the intercept.
+
+    Targets are read on `train` alone.
+    """
+    atoms = [atom for index, axis in enumerate(axes) for atom in _candidates(index, axis)]
+    rows = train[:: -(-len(train) // int(np.clip(_MAX_CELLS / len(atoms), *_ROWS)))]
+    seen = [(target.values[rows], np.flatnonzero(target.rows[rows])) for target in targets]
+    fits = [_Fit(y[at], at) for y, at in seen if len(at) > _MIN_SUPPORT and np.ptp(y[at]) > 0]
+    if not fits or most < 1:
+        return []
+    terms: list[Term] = []
+    search = _Search(axes, atoms, rows, fits)
+    for round_ in range(_ROUNDS):
+        found = search.extend(terms, most - len(terms), interactions=round_ > 0)
+        terms += found
+        if len(terms) >= most or (round_ and not found):
+            break
+    return terms + list(_fine_detail(axes, rows, fits, most - len(terms)))
+
+
+def _candidates(index: int, axis: Axis) -> list[Atom]:
+    if axis.rank is None:
+        return [Atom(index, "level", level) for level in range(axis.distinct)]
+    # Cuts fall between tied values, and at most once between any two.
+    ranks = np.unique(axis.rank[:: -(-len(axis.rank) // 5000)])
+    after = np.unique(np.searchsorted(ranks, np.arange(1, 16) / 16).clip(1, max(len(ranks) - 1, 1)))
+    cuts = (ranks[after - 1] + ranks[after % len(ranks)]) / 2
+    return [
+        *smooth_atoms(index, axis),
+        *(Atom(index, "step", float(cut)) for cut in cuts),
+        *(Atom(index, "hinge", float(cut)) for cut in cuts[1::3]),
+    ]
+
+
+class _Fit:
+    """The least-squares fit of one target on the terms chosen so far."""
+
+    def __init__(self, y: Floats, rows: Ints) -> None:
+        self.rows = rows
+        self.residual = (y - y.mean()) / y.std()
+        self.frame = np.full((1, len(y)), len(y) ** -0.5)  # orthonormal rows
+
+    def variance(self) -> float:
+        left = float(self.residual @ self.residual)
+        return max(left / max(len(self.rows) - len(self.frame), 1), 1e-8)
+
+    def remainder(self, columns: Floats) -> tuple[Floats, Floats]:
+        """What the fit leaves of each row of `columns`, and the square below which that is nil."""
+        own = columns[:, self.rows]
+        floor = 1e-6 * np.square(own).sum(axis=1) + 1e-12
+        return own - (own @ self.frame.T) @ self.frame, floor
+
+    def add(self, direction: Floats) -> None:
+        self.residual = self.residual - (direction @ self.residual) * direction
+        self.frame = np.vstack([self.frame, direction])
+
+
+class _Search:
+    def __init__(
+        self, axes: Sequence[Axis], atoms: list[Atom], rows: Ints, fits: list[_Fit]
+    ) -> None:
+        self.axes, self.atoms, self.rows, self.fits = axes, atoms, rows, fits
+        # Single precision is enough to draw up a shortlist.
+        self.values = evaluate(axes, [(atom,) for atom in atoms], rows).astype(np.float32)
+        self.squares = np.square(self.values)
+        self.own_values = [self.values[fit.rows] for fit in fits]
+        self.leading = [
+            (atom,) for atom in atoms if atom.kind == "trend" or atom[1:3] == ("level", 1)
+        ]
+        self.spreads: dict[Term, Floats] = {}
+
+    def extend(self, terms: list[Term], room: int, *, interactions: bool) -> list[Term]:
+        parents: list[Term] = [()]
+        if interactions:
+            pieces = [(atom,) for term in terms for atom in term]
+            grown = [term for term in terms if len(term) < _MAX_FACTORS]
+            parents = list(dict.fromkeys([(), *grown, *pieces, *self.leading]))
+        hurdles = self._hurdles(parents)
+        known = set(terms)
+        shortlist = dict(self._ranked(parents, hurdles, known))
+        return self._forward(list(shortlist), np.array(list(shortlist.values())), room)
+
+    def _hurdles(self, parents: list[Term]) -> Floats:
+        """(parents, atoms): the chi-square to beat. Plain terms have fewer rivals, so less."""
+        plain = np.array([atom.kind in ("trend", "level") for atom in self.atoms])
+        rivals = np.where(plain, plain.sum(), len(plain))
+        degrees = np.array([len(parent) for parent in parents])
+        family = np.bincount(degrees).cumsum()[degrees]
+        sizes, where = np.unique(np.outer(family, rivals), return_inverse=True)
+        return chdtri(len(self.fits), _FALSE_TERMS / sizes)[where]
+
+    def _ranked(
+        self, parents: list[Term], hurdles: Floats, known: set[Term]
+    ) -> Iterator[tuple[Term, float]]:
+        """The shortlist, by a score that allows for each product's own parent but no other term."""
+        columns = evaluate(self.axes, parents, self.rows).T.astype(np.float32)
+        new = [i for i, parent in enumerate(parents) if parent not in self.spreads]
+        weights = np.square(columns[new])
+        total, mean = weights @ self.squares, weights @ self.values
+        spread = total - mean**2 / weights.sum(axis=1, keepdims=True).clip(1e-30)
+        spread[spread <= 1e-4 * total] = np.inf
+        self.spreads.update(zip((parents[i] for i in new), spread, strict=True))
+
+        scores = np.zeros_like(hurdles)
+        for fit, values in zip(self.fits, self.own_values, strict=True):
+            own, residual = columns[:, fit.rows], fit.residual.astype(np.float32)
+            along = own @ residual / np.square(own).sum(axis=1).clip(1e-30)
+            moments = (own * (residual - along[:, None] * own)) @ values
+            scores += moments**2 * len(self.rows) / (len(fit.rows) * fit.variance())
+        scores = scores / [self.spreads[parent] for parent in parents] / hurdles
+
+        taken: dict[tuple[int, int], int] = {}
+        listed = 0
+        promising = np.flatnonzero(scores > _PROMISING)
+        for flat in promising[np.argsort(-scores.flat[promising], kind="stable")]:
+            p, a = divmod(int(flat), len(self.atoms))
+            atom, term = self.atoms[a], tuple(sorted((*parents[p], self.atoms[a])))
+            # Near copies would crowd the list: allow few for each parent and axis.
+            if taken.get((p, atom.axis), 0) >= (2 if parents[p] else 8) or term in known:
+                continue
+            if any(factor.axis == atom.axis for factor in parents[p]):
+                continue
+            taken[p, atom.axis] = taken.get((p, atom.axis), 0) + 1
+            known.add(term)
+            yield term, hurdles[p, a]
+            if (listed := listed + 1) == _SHORTLIST:
+                return
+
+    def _forward(self, shortlist: list[Term], hurdles: Floats, room: int) -> list[Term]:
+        columns = evaluate(self.axes, shortlist, self.rows).T
+        left = [fit.remainder(columns) for fit in self.fits]
+        squares = np.square(columns - columns.mean(axis=1, keepdims=True))
+        support = squares.sum(axis=1) ** 2 / np.square(squares).sum(axis=1).clip(1e-300)
+        hurdles = np.where(support < _MIN_SUPPORT, np.inf, hurdles)
+        found: list[Term] = []
+        while len(found) < min(room, len(shortlist)):
+            sizes = [np.einsum("ij,ij->i", rest, rest) for rest, _ in left]
+            margins = -hurdles
+            for fit, (rest, floor), size in zip(self.fits, left, sizes, strict=True):
+                explained = (rest @ fit.residual) ** 2 / np.where(size > floor, size, np.inf)
+                margins = margins + explained / fit.variance()
+            best = int(np.argmax(margins.round(6)))
+            if margins[best] <= 0:
+                break
+            found.append(shortlist[best])
+            for fit, (rest, floor), size in zip(self.fits, left, sizes, strict=True):
+                if size[best] > floor[best]:
+                    direction = rest[best] / np.sqrt(size[best])
+                    rest -= np.outer(rest @ direction, direction)
+                    fit.add(direction)
+        return found
+
+
+def _fine_detail(axes: Sequence[Axis], rows: Ints, fits: list[_Fit], room: int) -> Iterator[Term]:
+    """Splines on the axis where residuals vary most between narrow bins, as fine as those bins.
+
+    Detail can be too diffuse for any one term to stand out, yet add up to a large bias.
+    """
+    numeric = [(index, axis.rank[rows]) for index, axis in enumerate(axes) if axis.rank is not None]
+    finest = (max(room - 4, 1)).bit_length() - 1
+    best = (0, 0)
+    for index, rank in numeric:
+        for level in range(3, finest + 1):
+            gain, freedom = np.sum([_halves(rank[f.rows], f.residual, level) for f in fits], axis=0)
+            if freedom and chdtrc(freedom, gain) < _FINE_LEVEL / len(numeric):
+                # One level further: the detail that is found is rarely the last there is.
+                best = max(best, (min(level + 1, finest), index))
+    level, index = best
+    if level:
+        atoms = smooth_atoms(index, axes[index])
+        atoms += [atom for coarser in range(1, level + 1) for atom in wavelets(index, coarser)]
+        yield from ((atom,) for atom in atoms)
+
+
+def _halves(rank: Floats, residual: Floats, level: int) -> tuple[float, int]:
+    """A chi-square for differences between the halves of 2^(level-1) equal bins, and its degrees.
+
+    Each difference has its own sandwich variance, so rare events do not pass for detail.
+    """
+    cell = (rank * 2**level).astype(np.intp)
+    counts = np.bincount(cell, minlength=2**level)
+    contrast = counts[cell ^ 1] * (1.0 - 2 * (cell & 1)) * residual
+    sums, squares = np.bincount(cell >> 1, contrast), np.bincount(cell >> 1, contrast**2)
+    used = squares > 1e-12
+    return float((sums[used] ** 2 / squares[used]).sum()), int(used.sum())
