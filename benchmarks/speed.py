@@ -14,7 +14,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
-from math import comb
+from math import comb, perm
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,7 +75,9 @@ def their_terms(n: int, k: int, order: int) -> Callable[[], Any]:
         for j in range(2, order + 1):
             links = [eps[:, None] * kernel, *[weight[:, None] * kernel] * (j - 2)]
             links[-1] = links[-1] * delta
-            means[j] = float(u_stats.ustat(links, [[i, i + 1] for i in range(j - 1)]))
+            # u-stats would average with a single-precision count.
+            total = u_stats.ustat(links, [[i, i + 1] for i in range(j - 1)], average=False)
+            means[j] = float(total) / perm(n, j)
         return [
             sum((-1) ** (i - 1) * comb(j - 2, i - 2) * means[i] for i in range(2, j + 1))
             for j in means

@@ -8,6 +8,7 @@ from hoif import datasets, ustat
 from hoif._version import __version__
 from hoif.errors import DataError, HoifWarning
 from hoif.models.ate import ATE
+from hoif.models.audit import audit
 from hoif.models.covariance import ConditionalCovariance
 from hoif.models.missing import MissingMean
 from hoif.results.result import Result, load
@@ -20,6 +21,7 @@ __all__ = [
     "MissingMean",
     "Result",
     "__version__",
+    "audit",
     "datasets",
     "load",
     "ustat",

@@ -1,6 +1,8 @@
 """What hoif raises and warns of."""
 
 import difflib
+import sys
+import warnings
 from collections.abc import Iterable
 from numbers import Integral
 
@@ -11,6 +13,14 @@ class DataError(ValueError):
 
 class HoifWarning(UserWarning):
     """The fit ran, but something about it needs the analyst's attention."""
+
+
+def warn(message: str) -> None:
+    """A HoifWarning that points at the user's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("hoif."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, HoifWarning, stacklevel=level)
 
 
 def near_match(name: object, candidates: Iterable[object]) -> str:

@@ -55,6 +55,8 @@ class Functional:
     b: Callable[[Predictions], Floats]
     p: Callable[[Predictions], Floats]
     b_dot: float
+    b_regression: str
+    """The regression that b is linear in."""
 
     @property
     def weight(self) -> Floats:
@@ -88,6 +90,7 @@ def coarsened_mean(
         b=itemgetter(regression),
         p=lambda predictions: 1 / np.maximum(probability(predictions), clip),
         b_dot=-1.0,
+        b_regression=regression,
     )
 
 
@@ -105,4 +108,5 @@ def conditional_covariance(
         b=lambda predictions: predictions[y_regression] - y_centre,
         p=lambda predictions: predictions[a_regression] - a_centre,
         b_dot=1.0,
+        b_regression=y_regression,
     )

@@ -8,6 +8,7 @@ fold's predictions, scaled to unit variance. Within a fold the span is unchanged
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ def fit_columns(z: RowSource, fits: Sequence[Floats], folds: Sequence[Ints]) -> 
     values = np.column_stack(fits)
     values -= values.mean(axis=0)
     floors = _NOTHING_LEFT * values.var(axis=0) + 1e-24 * np.square(fits).mean(axis=1)
-    slopes: list[Floats] = []
+    slopes: list[Any] = []
     adds = np.ones(len(fits), dtype=bool)
     for rows in folds:
         some = rows[:: -(-len(rows) // _FIT_ROWS)]

@@ -38,7 +38,7 @@ def _by_frequency(codes: Ints) -> tuple[Ints, Ints]:
 
 
 def prepare(part: Part, columns: dict[int, pd.Series]) -> tuple[list[Covariate], Floats]:
-    """The covariates that are neither constant nor redundant, and the formula's linearly independent terms."""
+    """The covariates, and the formula's terms, without any that is constant or redundant."""
     if len(part.columns) > MAX_COVARIATES:
         raise DataError(
             f"The formula has {len(part.columns):,} covariates and the limit is {MAX_COVARIATES}. "

@@ -49,7 +49,8 @@ def _learned(
     found; and the fitted outcome regressions."""
     # By first row, not by name, so that swapping the arms changes nothing.
     regressions = sorted(problem.regressions, key=lambda r: int(r.rows.argmax()))
-    fits = [predictions[r.name] for r in regressions if r.role == "outcome"]
+    linear = {functional.b_regression for functional in problem.functionals}
+    fits = [predictions[r.name] for r in regressions if r.name in linear]
     fits = fits if settings.most_k > 2 * len(fits) else []
     most = settings.most_k - len(fits)
     targets = [Target(r.target, r.rows) for r in regressions]

@@ -81,7 +81,7 @@ def _train_and_test(settings: Settings, repeat: int, fold: int) -> tuple[Ints, I
 def _predict(problem: Problem, settings: Settings, repeat: int, fold: int) -> dict[str, Fitted]:
     train, test = _train_and_test(settings, repeat, fold)
     seed = int(np.random.default_rng([settings.seed, 1, repeat, fold]).integers(2**31))
-    fitted = {name: Fitted(values[test]) for name, values in settings.nuisance.items()}
+    fitted = {name: Fitted(values[repeat, test]) for name, values in settings.nuisance.items()}
     for regression in problem.regressions:
         if regression.name in fitted:
             continue

@@ -63,6 +63,7 @@ class Settings:
     method: str
     learners: Mapping[str, Any]
     nuisance: Mapping[str, Floats]
+    """The user's predictions, each of shape (repeats, n)."""
     labels: Sequence[Ints]
     """For each repeat, each row's fold."""
     seed: int

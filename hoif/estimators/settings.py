@@ -107,10 +107,21 @@ def _labels(
         repeats = check_integer("repeats", repeats, 1, MAX_REPEATS)
     splitting.require_splittable(problem.strata, problem.n, order, 2)
     if isinstance(folds, np.ndarray):
-        if not is_auto(repeats) and repeats != 1:
-            raise DataError("Fold labels fix one split, so it cannot be repeated. Drop repeats.")
-        _check_labels(problem, folds, order, nuisance)
-        return [folds]
+        if not is_auto(repeats) and repeats != len(folds):
+            raise DataError("Fold labels fix the splits, so they cannot be repeated. Drop repeats.")
+        for name, values in nuisance.items():
+            if len(values) != len(folds):
+                raise DataError(
+                    f"nuisance[{name!r}] has {len(values)} columns and folds has {len(folds)}. "
+                    "Give both a column for each repeat."
+                )
+        if len(folds) > MAX_REPEATS or np.ptp(folds.max(axis=1)):
+            raise DataError(
+                f"folds must hold at most {MAX_REPEATS} splits into equally many folds."
+            )
+        for labels in folds:
+            _check_labels(problem, labels, order, nuisance)
+        return list(folds)
     if nuisance:
         raise DataError(
             "nuisance= needs folds= to hold each row's fold label: the correction pairs only rows "

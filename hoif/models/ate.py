@@ -10,7 +10,7 @@ from hoif.data.sample import Sample
 from hoif.functionals import Predictions, Regression, coarsened_mean
 from hoif.models import describe
 from hoif.models.base import Model
-from hoif.models.estimand import Estimand, Group
+from hoif.models.estimand import Estimand, Group, linear
 
 
 class ATE(Model):
@@ -77,7 +77,7 @@ class ATE(Model):
             assumptions.append("Outcomes are missing at random, given treatment and covariates.")
         return Estimand(
             names=("ATE", "POM0", "POM1"),
-            contrast=np.array([[-1.0, 1.0], [1.0, 0.0], [0.0, 1.0]]),
+            parameters=linear([[-1, 1], [1, 0], [0, 1]]),
             functionals=lambda clip: [
                 coarsened_mean(y, group.rows, f"outcome{arm}", group.probability, clip)
                 for arm, group in enumerate(groups)
@@ -102,6 +102,7 @@ class ATE(Model):
                 ),
             ),
             groups=groups,
+            propensity_labels=tuple(labels),
         )
 
 

@@ -1,7 +1,6 @@
 """What all models share: building from a formula, and `fit`."""
 
 import sys
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
@@ -11,7 +10,7 @@ from tqdm import tqdm
 from hoif.basis.terms import Axis
 from hoif.data import sample as samples
 from hoif.data.sample import Sample
-from hoif.errors import DataError, HoifWarning, near_match
+from hoif.errors import DataError, near_match, warn
 from hoif.estimators.crossfit import cross_fit, steps
 from hoif.estimators.problem import Problem
 from hoif.estimators.settings import is_auto, resolve
@@ -98,7 +97,7 @@ class Model(ABC):
         self._sample = sample
         self._estimand = self._define(sample, **own)
         for message in checks.dropped_rows(sample):
-            warnings.warn(message, HoifWarning, stacklevel=3)
+            warn(message)
 
     def fit(
         self,
@@ -136,7 +135,8 @@ class Model(ABC):
             The dict's keys are "outcome" and "propensity".
         nuisance : dict of arrays
             Your own out-of-fold predictions, under the names in the model's description. `folds`
-            must then hold their fold labels. Any that you leave out are learned.
+            must then hold their fold labels. Any that you leave out are learned. For several
+            repeats, give the predictions and the labels a column for each.
         folds : a number of folds, or each row's fold label
         repeats : int
             How many random splits to average.
@@ -180,7 +180,7 @@ class Model(ABC):
         said = set(checks.dropped_rows(sample))
         for message in record.warnings:
             if message not in said:
-                warnings.warn(message, HoifWarning, stacklevel=2)
+                warn(message)
         return Result(record)
 
 

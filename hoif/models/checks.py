@@ -69,7 +69,8 @@ def small_strata(strata: Sequence[Stratum]) -> Iterator[str]:
 
 def clipped_rows(groups: Sequence[Group], predictions: dict[str, Floats], clip: float) -> int:
     """Rows whose probability of being in some group falls below `clip`, in any repeat."""
-    low = [(group.probability(predictions) < clip).any(axis=0) for group in groups]
+    edge = clip * (1 + 1e-9)  # predictions made elsewhere may arrive already clipped
+    low = [(group.probability(predictions) <= edge).any(axis=0) for group in groups]
     return int(np.any(low, axis=0).sum())
 
 

@@ -8,7 +8,7 @@ from hoif.data.sample import Sample
 from hoif.functionals import Regression, conditional_covariance
 from hoif.models import describe
 from hoif.models.base import Model
-from hoif.models.estimand import Estimand
+from hoif.models.estimand import Estimand, linear
 
 
 class ConditionalCovariance(Model):
@@ -40,7 +40,7 @@ class ConditionalCovariance(Model):
         options = [describe.strata(variable, everyone, "rows") for variable in (treatment, outcome)]
         return Estimand(
             names=("cov",),
-            contrast=np.eye(1),
+            parameters=linear([[1]]),
             functionals=lambda clip: [conditional_covariance(y, a, "outcome", "propensity")],
             regressions=[
                 Regression("outcome", "outcome", y, everyone),

@@ -3,6 +3,9 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from hoif._types import Floats, Mask
 from hoif.estimators.problem import Stratum
 from hoif.functionals import Functional, Predictions, Regression
@@ -26,8 +29,8 @@ class Group:
 @dataclass(frozen=True)
 class Estimand:
     names: tuple[str, ...]
-    contrast: Floats
-    """(parameters, functionals): the parameters are these combinations of the functionals."""
+    parameters: Callable[[Floats], tuple[Floats, Floats]]
+    """From the functionals' values to the parameters and their Jacobian."""
     functionals: Callable[[float], Sequence[Functional]]
     """Given the level at which probabilities are clipped."""
     regressions: Sequence[Regression]
@@ -36,3 +39,10 @@ class Estimand:
     assumptions: tuple[str, ...]
     facts: tuple[tuple[str, str], ...]
     groups: Sequence[Group] = ()
+    propensity_labels: tuple[str, ...] = ()
+    """What 0 and 1 stand for, if "propensity" is a probability."""
+
+
+def linear(contrast: ArrayLike) -> Callable[[Floats], tuple[Floats, Floats]]:
+    matrix = np.array(contrast, dtype=float)
+    return lambda psi: (matrix @ psi, matrix)

@@ -10,7 +10,7 @@ from hoif.errors import DataError
 from hoif.functionals import Regression, coarsened_mean
 from hoif.models import describe
 from hoif.models.base import Model
-from hoif.models.estimand import Estimand, Group
+from hoif.models.estimand import Estimand, Group, linear
 
 
 class MissingMean(Model):
@@ -42,7 +42,7 @@ class MissingMean(Model):
         group = Group(f"{outcome.name} observed", seen, itemgetter("propensity"))
         return Estimand(
             names=("mean",),
-            contrast=np.eye(1),
+            parameters=linear([[1]]),
             functionals=lambda clip: [
                 coarsened_mean(outcome.values, seen, "outcome", group.probability, clip)
             ],
@@ -59,4 +59,5 @@ class MissingMean(Model):
             ),
             facts=(("Outcome", describe.outcome_fact(outcome)),),
             groups=[group],
+            propensity_labels=("missing", "observed"),
         )

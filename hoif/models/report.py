@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hoif._types import Floats
 from hoif._version import __version__
 from hoif.data.sample import Sample, describe_counts
 from hoif.errors import DataError
 from hoif.estimators import pooling
 from hoif.estimators.crossfit import Split
 from hoif.estimators.problem import Settings
-from hoif.models import checks
+from hoif.models import checks, diagnostics
 from hoif.models.estimand import CORRECTION_ASSUMPTION, Estimand
 from hoif.nuisance.fit import describe
 from hoif.results.record import Estimates, Record
@@ -30,13 +31,14 @@ def build_record(
     }
     clipped = checks.clipped_rows(estimand.groups, predictions, clip)
     orders = range(1, settings.order + 1)
-    by_order = _estimates(estimand, orders, [pooling.estimate(repeats, m) for m in orders])
+    each_order = [pooling.estimate(repeats, m) for m in orders]
+    by_order = _estimates(estimand, orders, each_order)
     by_k = second_order = None
     if settings.terms_to > 1:
         sizes = pooling.sizes(repeats)
         found = [pooling.estimate(repeats, settings.terms_to, k) for k in sizes]
         by_k = _estimates(estimand, sizes, found)
-        second_order = _estimates(estimand, [2], [pooling.second_order_term(repeats)])
+        second_order = _second_order(estimand, repeats, each_order[0].value)
 
     source_order = np.argsort(sample.source_rows)
     rows = {"row": [sample.source_rows] * len(repeats), "fold": settings.labels, **predictions}
@@ -75,6 +77,7 @@ def build_record(
             "rows_dropped": sample.dropped,
             "outcomes_missing": int(np.isnan(sample.outcome.values).sum()),
             "rows_clipped": clipped,
+            **diagnostics.tables(sample, estimand, predictions, clip),
         },
         warnings=(
             *checks.dropped_rows(sample),
@@ -98,5 +101,12 @@ def _estimates(
     values, covariances = map(np.array, zip(*found, strict=True))
     if not (np.isfinite(values).all() and np.isfinite(covariances).all()):
         raise DataError("The estimate overflowed. Rescale the outcome, or lower the order or k.")
-    contrast = estimand.contrast
-    return Estimates(tuple(at), values @ contrast.T, contrast @ covariances @ contrast.T)
+    parameters, jacobians = map(np.array, zip(*map(estimand.parameters, values), strict=True))
+    return Estimates(tuple(at), parameters, jacobians @ covariances @ jacobians.mT)
+
+
+def _second_order(estimand: Estimand, splits: Sequence[Split], first: Floats) -> Estimates:
+    term = pooling.second_order_term(splits)
+    parameters, jacobian = estimand.parameters(first + term.value)
+    change = parameters - estimand.parameters(first)[0]
+    return Estimates((2,), change[None], (jacobian @ term.covariance @ jacobian.T)[None])

@@ -15,6 +15,7 @@ from hoif.functionals import Regression
 def predictions(
     nuisance: Any, regressions: Sequence[Regression], sample: Sample
 ) -> dict[str, Floats]:
+    """Each of shape (repeats, n)."""
     if nuisance is None:
         return {}
     known = {regression.name: regression for regression in regressions}
@@ -25,7 +26,8 @@ def predictions(
     given = {}
     for name, values in nuisance.items():
         regression = known[check_choice("A key of nuisance", name, known)]
-        given[name] = values = _numbers(f"nuisance[{name!r}]", values, sample)
+        columns = [_numbers(f"nuisance[{name!r}]", one, sample) for one in _columns(values)]
+        given[name] = values = np.array(columns)
         if regression.role == "propensity" and regression.levels == (0, 1):
             if outside := ((values < 0) | (values > 1)).sum():
                 raise DataError(
@@ -42,7 +44,9 @@ def predictions(
 def fold_labels(folds: Any, sample: Sample) -> int | str | Ints:
     if np.isscalar(folds) or folds is None:
         return folds  # type: ignore[return-value]
-    labels, _ = pd.factorize(sample.aligned("folds", folds), sort=True)
+    labels = np.array(
+        [pd.factorize(sample.aligned("folds", one), sort=True)[0] for one in _columns(folds)]
+    )
     if missing := (labels < 0).sum():
         raise DataError(f"folds has {missing} missing labels. Give every row a fold.")
     return labels
@@ -53,8 +57,17 @@ def basis_columns(basis: Any, sample: Sample) -> str | Floats:
         return basis
     if np.ndim(basis) != 2 or not np.shape(basis)[1]:
         raise DataError("basis must be 'auto', 'splines' or an array with a column per function.")
-    columns = basis.items() if isinstance(basis, pd.DataFrame) else enumerate(np.asarray(basis).T)
-    return np.column_stack([_numbers("basis", column, sample) for _, column in columns])
+    return np.column_stack([_numbers("basis", column, sample) for column in _columns(basis)])
+
+
+def _columns(values: Any) -> list[Any]:
+    """A table's columns, keeping any index, or the one vector."""
+    if isinstance(values, pd.DataFrame):
+        return [column for _, column in values.items()]
+    try:
+        return list(np.asarray(values).T) if np.ndim(values) == 2 and np.size(values) else [values]
+    except ValueError:
+        raise DataError("Per-row arguments must be arrays with a row for each subject.") from None
 
 
 def _numbers(what: str, values: Any, sample: Sample) -> Floats:

@@ -31,12 +31,13 @@ class Record:
     nobs: int
     settings: dict[str, Any]
     diagnostics: dict[str, Any]
+    """Numbers, and tables as dicts of "index", "columns" and "data"."""
     warnings: tuple[str, ...]
     by_order: Estimates
     """From order 1 up; the last is the result."""
     by_k: Estimates | None
     second_order: Estimates | None
-    """IF_22 alone, with its own covariance."""
+    """The second-order estimate minus the first, with its own covariance."""
     version: str
     rows: dict[str, Any] = field(default_factory=dict)
     """Subject-level arrays of shape (repeats, nobs)."""

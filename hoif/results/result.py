@@ -5,18 +5,24 @@ from copy import deepcopy
 from dataclasses import replace
 from numbers import Real
 from types import SimpleNamespace
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from hoif._types import Floats
-from hoif.errors import DataError
+from hoif.errors import DataError, check_choice
 from hoif.results import store
+from hoif.results.bias import DEFAULT_DELTA, BiasTest, bias_test
+from hoif.results.plots import draw
 from hoif.results.record import Estimates, Record
 from hoif.results.render import Summary
 from hoif.results.summary import summarise
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class Result:
@@ -114,7 +120,41 @@ class Result:
     @property
     def diagnostics(self) -> dict[str, Any]:
         """Counts and measures of how the fit went; docs/results.md lists them."""
-        return {**deepcopy(self._record.diagnostics), "warnings": list(self._record.warnings)}
+        found = {
+            name: pd.DataFrame(**value) if isinstance(value, dict) else value
+            for name, value in self._record.diagnostics.items()
+        }
+        return {**found, "warnings": list(self._record.warnings)}
+
+    def bias_test(
+        self, parameter: str | None = None, *, delta: float = DEFAULT_DELTA, alpha: float = 0.05
+    ) -> BiasTest:
+        """Test that the first-order estimate's bias is at most `delta` of its standard errors.
+
+        `parameter` is by default the first. The test can refute an interval, never confirm one.
+        """
+        return bias_test(self._record, self._position(parameter), delta, _checked(alpha))
+
+    def plot(
+        self, kind: str = "all", *, parameter: str | None = None, ax: "Axes | None" = None
+    ) -> "Figure":
+        """Draw "order", "k", "overlap", "balance", "effective_size" or "loss"; or all there are.
+
+        `parameter`, by default the first, is the one shown against order and k.
+        """
+        if parameter is not None and kind not in ("all", "order", "k"):
+            raise DataError("parameter= applies only to the 'order' and 'k' plots.")
+        name = self._record.names[self._position(parameter)]
+        tables = {n: t for n, t in self.diagnostics.items() if isinstance(t, pd.DataFrame)}
+        paths = {"order": self.by_order, **({"k": self.by_k} if self._record.by_k else {})}
+        for key, path in paths.items():
+            tables[key] = path.xs(name, level="parameter")
+            tables[key].attrs["parameter"] = name
+        return draw(tables, kind, ax)
+
+    def _position(self, parameter: str | None) -> int:
+        names = self._record.names
+        return 0 if parameter is None else names.index(check_choice("parameter", parameter, names))
 
     @property
     def predictions(self) -> pd.DataFrame:
@@ -165,15 +205,19 @@ class Result:
         return pd.concat(tables, keys=estimates.at, names=[name, "parameter"])
 
 
-def _inference(values: Floats, covariance: Floats, record: Record, alpha: float) -> pd.DataFrame:
+def _checked(alpha: float) -> float:
     if not isinstance(alpha, Real) or not 0 < alpha < 1:
         raise DataError(
             f"alpha must lie between 0 and 1 (0.05 gives 95% intervals), not {alpha!r}."
         )
+    return alpha
+
+
+def _inference(values: Floats, covariance: Floats, record: Record, alpha: float) -> pd.DataFrame:
     errors = np.sqrt(np.diag(covariance).clip(0))
     with np.errstate(divide="ignore", invalid="ignore"):
         z = values / errors
-    margin = stats.norm.isf(alpha / 2) * errors
+    margin = stats.norm.isf(_checked(alpha) / 2) * errors
     columns = {
         "estimate": values.copy(),
         "std_err": errors,

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hoif.results.bias import DEFAULT_DELTA, bias_test
 from hoif.results.record import Record
 from hoif.results.render import Summary, Table
 
@@ -47,6 +48,10 @@ def summarise(record: Record, final: pd.DataFrame, first: pd.DataFrame, alpha: f
     if order > 1:
         tables.append(_side_by_side(final, first, order))
     sections = [
+        (
+            "Bias test",
+            (str(bias_test(record, 0, DEFAULT_DELTA, alpha)),) if record.second_order else (),
+        ),
         ("Estimand", record.estimand),
         ("Assumptions", record.assumptions),
         ("Warnings", record.warnings),

@@ -1,0 +1,64 @@
+"""A falsification test of a first-order interval (Liu, Mukherjee and Robins, arXiv:2306.10590)."""
+
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+from scipy import stats
+
+from hoif.errors import DataError
+from hoif.results.record import Record
+
+DEFAULT_DELTA = 0.25  # a bias this large takes a 95% interval's coverage to 94.3%
+
+
+@dataclass(frozen=True)
+class BiasTest:
+    """A test of "the first-order estimate's bias is at most `delta` of its standard errors".
+
+    It sees only the bias that the basis can represent, so it can refute an interval and never
+    confirm one. Print it for a verdict in words.
+    """
+
+    parameter: str
+    bias: float
+    """The estimated bias: the first-order estimate minus the second-order one."""
+    bse: float
+    """The standard error of `bias`."""
+    relative_bias: float
+    """`bias` in first-order standard errors."""
+    pvalue: float
+    reject: bool
+    delta: float
+    alpha: float
+
+    def __str__(self) -> str:
+        p = f"p = {self.pvalue:.2g}" if self.pvalue >= 0.001 else "p < 0.001"
+        size = (
+            f"its estimated bias is {self.bias:.3g} (SE {self.bse:.3g}), or "
+            f"{abs(self.relative_bias):.1f} of its standard errors"
+        )
+        if self.reject:
+            return (
+                f"The first-order interval for {self.parameter} is refuted ({p}): {size}. Do not "
+                "report it."
+            )
+        return (
+            f"The first-order interval for {self.parameter} is not refuted ({p}): {size}. That "
+            "does not show it to be right: the test misses bias that is small or outside its basis."
+        )
+
+
+def bias_test(record: Record, position: int, delta: float, alpha: float) -> BiasTest:
+    if record.second_order is None:
+        raise DataError("The bias test needs the second-order term. Fit with order=2.")
+    if not isinstance(delta, Real) or not 0 <= delta < np.inf:
+        raise DataError(f"delta is a number of standard errors, 0 or more, not {delta!r}.")
+    bias = -float(record.second_order.values[0, position])
+    error, first = (
+        float(np.sqrt(max(estimates.covariances[0, position, position], 1e-300)))
+        for estimates in (record.second_order, record.by_order)
+    )
+    p = min(1.0, 2 * float(stats.norm.sf((abs(bias) - delta * first) / error)))
+    name = record.names[position]
+    return BiasTest(name, bias, error, bias / first, p, p < alpha, float(delta), float(alpha))

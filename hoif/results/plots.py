@@ -1,0 +1,130 @@
+"""Diagnostic plots. Each panel draws one table of a result on one matplotlib axes."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from hoif.errors import DataError, check_choice
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#777777"  # distinct under colour blindness
+_MOST_COVARIATES = 15
+
+
+def _text(label: object) -> str:
+    """Short enough for an axis, and never typeset as mathematics."""
+    text = str(label)
+    return (text if len(text) <= 32 else text[:31] + "…").replace("$", r"\$")
+
+
+def _intervals(ax: "Axes", at: Any, table: pd.DataFrame) -> None:
+    margin = table.ci_upper - table.estimate
+    ax.errorbar(at, table.estimate, margin, fmt="o-", color=BLUE, capsize=3, linewidth=1.2)
+    ax.set_xticks(at, [str(value) for value in table.index])
+    ax.minorticks_off()
+    ax.margins(x=0.12)
+    ax.set_ylabel(f"{_text(table.attrs['parameter'])}, with 95% interval")
+
+
+def _by_order(ax: "Axes", tables: dict[str, pd.DataFrame]) -> None:
+    _intervals(ax, tables["order"].index, tables["order"])
+    ax.set(title="Estimate by order", xlabel="Order (1 is AIPW)")
+
+
+def _by_k(ax: "Axes", tables: dict[str, pd.DataFrame]) -> None:
+    first = tables["order"].loc[1]
+    ax.axhspan(first.ci_lower, first.ci_upper, color=GREY, alpha=0.2, lw=0, label="first order")
+    ax.axhline(first.estimate, color=GREY, linestyle="--", linewidth=1)
+    _intervals(ax, np.arange(len(tables["k"])), tables["k"])
+    ax.set(title="Estimate by size of basis", xlabel="Basis functions, k")
+    _legend(ax)
+
+
+def _overlap(ax: "Axes", tables: dict[str, pd.DataFrame]) -> None:
+    table = tables["overlap"]
+    edges = [*table.index, 1.0]
+    for (label, counts), colour in zip(table.items(), (BLUE, ORANGE), strict=True):
+        share = 100 * counts / counts.sum()
+        ax.stairs(share, edges, fill=True, alpha=0.45, color=colour, label=_text(label))
+    ax.set(title="Overlap", xlabel="Out-of-fold propensity", ylabel="% of the group", xlim=(0, 1))
+    _legend(ax)
+
+
+def _balance(ax: "Axes", tables: dict[str, pd.DataFrame]) -> None:
+    whole = tables["balance"].abs()
+    table = whole.iloc[np.argsort(whole.max(axis=1).to_numpy())[-_MOST_COVARIATES:]]
+    at = np.arange(len(table))
+    ax.plot(table.unweighted, at, "o", color=ORANGE, fillstyle="none", label="unweighted", clip_on=False)
+    ax.plot(table.weighted, at, "o", color=BLUE, label="weighted", clip_on=False)
+    ax.axvline(0.1, color=GREY, linestyle=":", linewidth=1)
+    ax.set_yticks(at, [_text(name) for name in table.index])
+    shown = f" (worst {len(table)} of {len(whole)})" if len(table) < len(whole) else ""
+    ax.set(title=f"Balance{shown}", xlabel="Absolute standardised difference")
+    ax.set_ylim(-0.7, len(table) - 0.3)
+    ax.set_xlim(left=0)
+    _legend(ax)
+
+
+def _effective_size(ax: "Axes", tables: dict[str, pd.DataFrame]) -> None:
+    table = tables["effective_size"]
+    at = np.arange(len(table))
+    for shift, column, colour in ((-0.2, "rows", GREY), (0.2, "effective", BLUE)):
+        ax.bar_label(ax.bar(at + shift, table[column], 0.4, color=colour, label=column), fmt="%.0f")
+    ax.set_xticks(at, [_text(name).replace(" and ", "\nand ") for name in table.index])
+    ax.set(title="Effective sample size after weighting", ylabel="Rows")
+    ax.margins(y=0.12)
+    _legend(ax)
+
+
+def _loss(ax: "Axes", tables: dict[str, pd.DataFrame]) -> None:
+    table = tables["loss"]
+    ratio = table.loss / table.constant_loss.where(table.constant_loss > 0)
+    bars = ax.barh([_text(name) for name in table.index], ratio, 0.6, color=BLUE)
+    ax.bar_label(bars, fmt="%.2f", padding=3, bbox={"color": "white", "pad": 0.5})
+    ax.set_xlim(0, 1.15 * np.nanmax([1, *ratio]))
+    ax.axvline(1, color=GREY, linestyle=":", linewidth=1)
+    ax.invert_yaxis()
+    ax.set(title="Out-of-fold learner loss", xlabel="Squared error (a constant scores 1)")
+
+
+def _legend(ax: "Axes") -> None:
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2, frameon=False)
+
+
+PANELS: dict[str, Callable[["Axes", dict[str, pd.DataFrame]], None]] = {
+    "order": _by_order,
+    "k": _by_k,
+    "overlap": _overlap,
+    "balance": _balance,
+    "effective_size": _effective_size,
+    "loss": _loss,
+}
+
+
+def draw(tables: dict[str, pd.DataFrame], kind: str, ax: "Axes | None") -> "Figure":
+    from matplotlib import pyplot  # slow to import
+
+    available = [name for name in PANELS if name in tables]
+    if check_choice("kind", kind, ["all", *PANELS]) not in ("all", *available):
+        raise DataError(f"This result has no {kind!r} plot. It has {available}.")
+    kinds = available if kind == "all" else [kind]
+    if ax is not None:
+        if kind == "all":
+            raise DataError(f"One axes holds one plot. With ax=, choose a kind from {available}.")
+        axes = [ax]
+    else:
+        columns = min(len(kinds), 3)
+        rows = -(-len(kinds) // columns)
+        figure = pyplot.figure(figsize=(4.6 * columns + 0.6, 4.2 * rows), layout="constrained")
+        axes = [figure.add_subplot(rows, columns, i + 1) for i in range(len(kinds))]
+    for name, one in zip(kinds, axes, strict=True):
+        PANELS[name](one, tables)
+        one.spines[["top", "right"]].set_visible(False)
+    root = axes[0].get_figure(root=True)
+    assert root is not None
+    return root

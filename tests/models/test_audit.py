@@ -1,0 +1,92 @@
+import doubleml
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.model_selection import KFold
+
+import hoif
+from benchmarks.designs import DESIGNS
+from tests.helpers import FORMULA, assert_same, fit, flat
+
+
+@pytest.fixture(scope="module")
+def study():
+    return DESIGNS["nonlinear"].draw(0)
+
+
+def theirs(data, kind, repeats=1, **options):
+    second = LogisticRegression() if kind is doubleml.DoubleMLIRM else LinearRegression()
+    table = doubleml.DoubleMLData(data, "y", "a")
+    model = kind(table, LinearRegression(), second, draw_sample_splitting=False, **options)
+    splits = [list(KFold(4, shuffle=True, random_state=r).split(data)) for r in range(repeats)]
+    return model.set_sample_splitting(splits)
+
+
+@pytest.mark.parametrize("kind", [doubleml.DoubleMLIRM, doubleml.DoubleMLPLR])
+def test_doubleml_is_reproduced_refuted_and_corrected(study, kind):
+    fitted = theirs(study, kind).fit()
+    result = hoif.audit(fitted)
+    first = result.first_order
+    assert_allclose([first.params.iloc[0], first.bse.iloc[0]], [*fitted.coef, *fitted.se], 1e-10)
+    assert result.bias_test().reject
+    assert abs(result.params.iloc[0] - 1) < 3 * result.bse.iloc[0] < abs(fitted.coef[0] - 1)
+
+
+def test_every_repeat_of_doubleml_is_used(study):
+    fitted = theirs(study, doubleml.DoubleMLIRM, repeats=3).fit()
+    result = hoif.audit(fitted, k=8)
+    assert_allclose(result.first_order.params.ATE, fitted.all_coef.mean(), rtol=1e-10)
+    assert (result.settings["repeats"], result.settings["k"]) == (3, 8)
+
+
+def test_doublemls_own_clipping_is_used_and_reported(study):
+    config = doubleml.utils.PSProcessorConfig(clipping_threshold=0.4)
+    fitted = theirs(study, doubleml.DoubleMLIRM, ps_processor_config=config).fit()
+    with pytest.warns(hoif.HoifWarning, match="within 0.4 of"):
+        result = hoif.audit(fitted)
+    assert_allclose(result.first_order.params.ATE, fitted.coef[0], rtol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"score": "ATTE"}, "score other than"),
+        ({"normalize_ipw": True}, "normalize_ipw"),
+        ({"weights": np.arange(2000.0)}, "weights"),
+        ({}, r"Call its fit\(\)"),
+    ],
+)
+def test_doubleml_fits_that_cannot_be_reproduced(study, options, message):
+    with pytest.raises(hoif.DataError, match=message):
+        hoif.audit(theirs(study, doubleml.DoubleMLIRM, **options))
+
+
+def test_predictions_with_labels_give_the_original_fit(data):
+    original = fit(data, repeats=2)
+    wide = original.predictions.unstack("repeat")
+    given = {name: wide[name] for name in ("outcome0", "outcome1", "propensity")}
+    model = hoif.ATE.from_formula(FORMULA, data)
+    assert_same(hoif.audit(model, nuisance=given, folds=wide.fold), original)
+    with pytest.raises(hoif.DataError, match="has 2 columns and folds has 1"):
+        hoif.audit(model, nuisance=given, folds=wide.fold[0])
+
+
+def test_without_labels_it_says_what_is_lost(study):
+    original = fit(study, "y ~ a | .")
+    given = original.predictions.loc[0].drop(columns="fold")
+    with pytest.warns(hoif.HoifWarning, match="No fold labels.*trained on each other"):
+        result = hoif.audit(hoif.ATE.from_formula("y ~ a | .", study), nuisance=given)
+    assert_same(result.first_order, original.first_order)
+    assert result.bias_test().reject
+    assert "No fold labels" in flat(result)
+
+
+def test_refusals(data):
+    model = hoif.ATE.from_formula(FORMULA, data)
+    with pytest.raises(hoif.DataError, match="must hold the predictions"):
+        hoif.audit(model, nuisance={"propensity": np.full(400, 0.5)})
+    with pytest.raises(hoif.DataError, match="not DataFrame"):
+        hoif.audit(data)
+    with pytest.raises(hoif.DataError, match="order 2 or more"):
+        hoif.audit(model, order=1)
