@@ -32,7 +32,7 @@ def available_memory() -> float:
 
 
 def gigabytes(size: float) -> str:
-    return f"{size / 1e9:,.1f} GB"
+    return f"{size / 1e9:,.1f} GB" if size >= 1e8 else f"{size / 1e6:.2g} MB"
 
 
 @cache

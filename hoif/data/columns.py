@@ -1,5 +1,6 @@
 """Bring any column to one of two forms: floats or a categorical, with NaN for missing."""
 
+import re
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
@@ -14,10 +15,11 @@ from hoif.errors import DataError, near_match
 
 MAX_LEVELS = 200
 # Text that marks the baseline of a two-level column, whatever the alphabet says.
-_BASELINES = {
-    "0", "absent", "alive", "control", "false", "n", "negative", "never", "no", "none", "placebo",
-    "survived", "unexposed", "untreated", "unvaccinated",
-}  # fmt: skip
+_BASELINE = re.compile(
+    r"0|absent|alive|controls?|false|n|negative|never|none|placebo|sham|survived|usual care"
+    r"|standard( care)?|(no|not)([ _-].*)?|non.+|un(exposed|treated|vaccinated)",
+    re.IGNORECASE,
+)
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -43,12 +45,20 @@ def _from_polars(column: Any) -> Any:
     return pd.Series(column.to_list(), dtype=object)
 
 
-def clean(name: str, column: pd.Series) -> pd.Series:
-    """A copy on a fresh index. Logical columns become categoricals that keep their labels."""
+def clean(name: str, column: pd.Series, as_text: bool) -> pd.Series:
+    """A copy on a fresh index. Logical columns become categoricals that keep their labels.
+
+    With `as_text`, text stays text even if it is all digits: "250.1" and "250.10" may be two codes.
+    """
     column = column.reset_index(drop=True)
     if isinstance(column.dtype, pd.CategoricalDtype):
         blank = [c for c in column.cat.categories if isinstance(c, str) and not c.strip()]
-        return column.cat.remove_categories(blank)
+        column = column.cat.remove_categories(blank)
+        levels = list(column.cat.categories)
+        # Alphabetical order is pandas' default, not a choice of baseline.
+        if not column.cat.ordered and levels == sorted(map(str, levels)):
+            return column.cat.reorder_categories(sorted(levels, key=_after_baseline))
+        return column
     if types.is_bool_dtype(column) or types.infer_dtype(column) == "boolean":
         return pd.Series(pd.Categorical(column.astype(object), categories=[False, True]))
     if types.is_numeric_dtype(column) and not types.is_complex_dtype(column):
@@ -60,7 +70,8 @@ def clean(name: str, column: pd.Series) -> pd.Series:
             f"Column {name!r} holds {type(odd).__name__} values. Convert it to numbers (a date to "
             "days since a start, say) or to text."
         )
-    return _from_text(name, present.map(str).astype(str).str.strip(), column.index)
+    as_text = as_text and types.infer_dtype(present) == "string"
+    return _from_text(name, present.map(str).astype(str).str.strip(), column.index, as_text)
 
 
 def _finite(name: str, values: Floats) -> pd.Series:
@@ -71,21 +82,26 @@ def _finite(name: str, values: Floats) -> pd.Series:
     return pd.Series(values)
 
 
-def _from_text(name: str, text: pd.Series, index: pd.Index) -> pd.Series:
+def _from_text(name: str, text: pd.Series, index: pd.Index, as_text: bool) -> pd.Series:
     text = text[(text != "") & (text.str.lower() != "nan")]
     distinct = pd.Series(text.unique())
     is_number = pd.to_numeric(distinct, errors="coerce").notna()
-    if is_number.all():
+    if is_number.all() and not as_text:
         return _finite(name, text.astype(float).reindex(index).to_numpy())
     words = distinct[~is_number]
     placeholders = words.str.lower().isin(["na", "n/a", ".", "null", "?", "-"]).all()
-    if is_number.any() and (placeholders or is_number.sum() > max(10, len(words))):
+    mostly_numbers = not as_text and is_number.sum() > max(10, len(words))
+    if is_number.any() and len(words) and (placeholders or mostly_numbers):
         raise DataError(
             f"Column {name!r} holds numbers, but {text.isin(words).sum()} of its values are text, "
             f"such as {words.iloc[0]!r}. Make those missing, or make the column categorical."
         )
-    levels = sorted(distinct, key=lambda level: (level.lower() not in _BASELINES, level.lower()))
+    levels = sorted(distinct, key=lambda level: (_after_baseline(level), level.lower()))
     return pd.Series(pd.Categorical(text.reindex(index), categories=levels))
+
+
+def _after_baseline(level: str) -> bool:
+    return not _BASELINE.fullmatch(level.strip())
 
 
 def is_categorical(column: pd.Series) -> bool:

@@ -1,5 +1,6 @@
 """Covariates in the two forms the estimator needs: variables, and the formula's terms."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,8 +38,9 @@ def _by_frequency(codes: Ints) -> tuple[Ints, Ints]:
     return np.argsort(order)[codes], order
 
 
-def prepare(part: Part, columns: dict[int, pd.Series]) -> tuple[list[Covariate], Floats]:
-    """The covariates, and the formula's terms, without any that is constant or redundant."""
+def prepare(part: Part, columns: dict[int, pd.Series]) -> tuple[list[Covariate], Floats, list[str]]:
+    """The covariates and the formula's terms, without any that is constant or redundant; and the
+    I() terms that are constant, which is usually a slip."""
     if len(part.columns) > MAX_COVARIATES:
         raise DataError(
             f"The formula has {len(part.columns):,} covariates and the limit is {MAX_COVARIATES}. "
@@ -64,7 +66,7 @@ def prepare(part: Part, columns: dict[int, pd.Series]) -> tuple[list[Covariate],
         raise DataError(
             f"Every covariate in '{part.restore(part.code)}' is constant. Give one that varies."
         )
-    terms = part.evaluate(pd.DataFrame({alias(p): column for p, column in frame.items()}))
+    terms, names = part.evaluate(pd.DataFrame({alias(p): column for p, column in frame.items()}))
     if terms.shape[1] > MAX_TERMS:
         raise DataError(
             f"The formula expands to {terms.shape[1]:,} terms and the limit is {MAX_TERMS:,}. "
@@ -75,7 +77,13 @@ def prepare(part: Part, columns: dict[int, pd.Series]) -> tuple[list[Covariate],
         raise DataError(
             f"Every term of '{part.restore(part.code)}' is constant. Check the formula."
         )
-    return covariates, terms if len(independent) == terms.shape[1] else terms[:, independent]
+    constant = [
+        name
+        for j, name in enumerate(names)
+        if j not in independent and re.fullmatch(r"I\([^:]*\)", name) and not np.ptp(terms[:, j])
+    ]
+    kept = terms if len(independent) == len(names) else terms[:, independent]
+    return covariates, kept, constant
 
 
 def _categorical(name: str, column: pd.Series) -> tuple[Covariate, pd.Series]:
@@ -84,8 +92,6 @@ def _categorical(name: str, column: pd.Series) -> tuple[Covariate, pd.Series]:
     codes, order = _by_frequency(column.cat.codes.to_numpy())
     categories = column.cat.categories[order]
     covariate = Covariate(name, codes, None, tuple(map(level_label, categories)))
-    if set(categories) <= {False, True}:  # usable in arithmetic, as 0 and 1
-        return covariate, column.astype(float)
     return covariate, column if column.cat.ordered else column.cat.reorder_categories(categories)
 
 

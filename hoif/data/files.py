@@ -13,7 +13,7 @@ from hoif.errors import DataError
 # Not pandas' list, which would turn a category called "None" into missing.
 _MISSING = ["", ".", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null"]
 _DECIMAL_COMMA = r"[-+]?\d*,\d+(?:[eE][-+]?\d+)?"
-_GROUPED = r"[-+]?[1-9]\d{0,2},\d{3}"
+_GROUPED = r"[-+]?[1-9]\d{0,2}[,.]\d{3}"
 
 
 def read_delimited(path: str | Path) -> pd.DataFrame:
@@ -39,6 +39,8 @@ def read_delimited(path: str | Path) -> pd.DataFrame:
         raise DataError(f"{path} is empty.")
     table = pd.DataFrame(rows[1:], columns=range(len(rows[0])), dtype=str)
     table = table.mask(table.isin(_MISSING))
+    if delimiter == ";":
+        _refuse_grouping_points(rows[0], table)
     columns = {i: _decimal_points(rows[0][i], column) for i, column in table.items()}
     return pd.DataFrame(columns).set_axis(rows[0], axis=1)
 
@@ -58,14 +60,26 @@ def _decode(path: Path) -> str:
     return text
 
 
+def _refuse_grouping_points(names: list[str], table: pd.DataFrame) -> None:
+    """Semicolons come from regions where 1.500 is fifteen hundred."""
+    for name, (_, column) in zip(names, table.items(), strict=True):
+        points = column[column.str.contains(".", regex=False, na=False)]
+        if len(points) and points.str.fullmatch(_GROUPED).all():
+            raise _ambiguous(name, points.iloc[0])
+
+
+def _ambiguous(name: str, value: str) -> DataError:
+    return DataError(
+        f"In column {name!r}, the separator in {value!r} could mark decimals or thousands. Save "
+        "the file with commas between fields, decimal points and no thousands separator."
+    )
+
+
 def _decimal_points(name: str, column: pd.Series) -> pd.Series:
     present = column.dropna()
     commas = present[present.str.contains(",", regex=False)]
     if commas.empty or not present.str.fullmatch(rf"{_DECIMAL_COMMA}|[-+]?\d+").all():
         return column
     if commas.str.fullmatch(_GROUPED).all():
-        raise DataError(
-            f"In column {name!r}, the comma of {commas.iloc[0]!r} could mark decimals or "
-            "thousands. Save the file with decimal points and no thousands separator."
-        )
+        raise _ambiguous(name, commas.iloc[0])
     return column.str.replace(",", ".", regex=False)

@@ -12,8 +12,10 @@ import formulaic
 import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
+from pandas.api.types import is_bool_dtype
 
 from hoif._types import Floats
+from hoif.data.columns import is_categorical
 from hoif.errors import DataError, near_match
 
 _STRING = r"""(?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')"""
@@ -28,6 +30,9 @@ _TOKEN = re.compile(
 )
 _ALIAS = re.compile(r"\b_c(\d+)_")
 _PLAIN = re.compile(r"(C\(\s*)?_c(\d+)_(?(1)\s*\))")
+# Formula algebra reads x^2 and a bare x**2 as x, and inside I() Python reads ^ as exclusive or.
+_POWER = re.compile(r"\s*(\^|\*\*)\s*(\d+)")
+_FROM_R = {"factor": "C", "as.factor": "C", "ns": "cr", "sqrt": "np.sqrt"}
 _KEYWORDS = {"True", "False", "None", "and", "or", "not", "in", "if", "else"}
 _EVERYTHING_ELSE = "_rest_"
 
@@ -70,8 +75,15 @@ class Part:
             alias(column)
         )
 
-    def evaluate(self, frame: pd.DataFrame) -> Floats:
-        """The terms' values without the intercept. `frame` has aliased columns."""
+    def as_text(self, column: int) -> bool:
+        """Whether digits in this column are labels: it is a category, or compared with text."""
+        compared = rf"""{alias(column)}\s*(?:[=!]=|\.isin\(\s*[\[(])\s*["']"""
+        in_use = alias(column) in self.code
+        return in_use and (self.only_as_category(column) or bool(re.search(compared, self.code)))
+
+    def evaluate(self, frame: pd.DataFrame) -> tuple[Floats, list[str]]:
+        """The terms' values without the intercept, and their names. `frame` has aliased columns."""
+        frame = pd.DataFrame({name: self._operand(str(name), c) for name, c in frame.items()})
         try:
             with np.errstate(all="ignore"):
                 matrix = formulaic.model_matrix(
@@ -87,7 +99,14 @@ class Part:
                     f"The term {name} is infinite or undefined in {bad} of {len(values)} rows. "
                     "Change the transformation, or remove those rows."
                 )
-        return values
+        return values, names
+
+    def _operand(self, name: str, column: pd.Series) -> pd.Series:
+        """A logical column is 0 and 1, so that sums count, unless it meets &, | or ~."""
+        if not is_categorical(column) or not is_bool_dtype(column.cat.categories):
+            return column
+        logical = re.search(rf"[&|~]\s*{name}|{name}\s*[&|]", self.code)
+        return column.astype(bool if logical else float)
 
     def unusable(self, error: Exception) -> DataError:
         cause = self.restore(re.sub(r"\x1b\[[\d;]*m", "", str(error)).split("\n")[0])
@@ -113,6 +132,8 @@ def parse(formula: str, names: Sequence[str], *, treatment: bool) -> ParsedFormu
     if separators != ("~|" if treatment else "~") or not all(codes):
         raise DataError(f"This model's formula has the form '{shape}', unlike {formula!r}.")
     roles = [Part(code, names) for code in codes[:-1]]
+    for part, role in zip(roles, ("outcome", "treatment"), strict=False):
+        _check_role(part, role)
     taken = [column for part in roles for column in part.columns]
     others = " + ".join(alias(i) for i in range(len(names)) if i not in taken)
     covariates = _simplified(Part(codes[-1].replace(_EVERYTHING_ELSE, f"({others or 1})"), names))
@@ -127,6 +148,26 @@ def parse(formula: str, names: Sequence[str], *, treatment: bool) -> ParsedFormu
                 f"The {role}, {part.label!r}, is also among the covariates. Remove it from them."
             )
     return ParsedFormula(roles[0], roles[1] if treatment else None, covariates)
+
+
+def _check_role(part: Part, role: str) -> None:
+    """Formula algebra would read `after - before` as `after`, and C()'s contrasts recode levels."""
+    if part.plain is not None:
+        return
+    if re.match(r"C\s*\(", part.code):
+        raise DataError(
+            f"Write the {role} as a plain column, not {part.label}. The treatment's untreated "
+            "level is set by reference=."
+        )
+    try:
+        whole = isinstance(ast.parse(part.code, mode="eval").body, ast.Call | ast.Set)
+    except SyntaxError:
+        whole = False
+    if not whole:
+        raise DataError(
+            f"The {role} must be one column, not '{part.label}'. Wrap arithmetic in I(), as in "
+            "I(after - before)."
+        )
 
 
 def _simplified(part: Part) -> Part:
@@ -157,7 +198,10 @@ def _split(formula: str, names: tuple[str, ...]) -> tuple[list[str], str]:
             separators += match["split"]
             parts.append("")
         else:
-            parts[-1] += _translate(match, names, depth)
+            parts[-1] += (text := _translate(match, names, depth))
+            power = _POWER.match(formula, done)
+            if power and _ALIAS.fullmatch(text) and (power[1] == "^" or not depth):
+                raise DataError(f"In a formula, write that power as I({match[0]}**{power[2]}).")
     if depth:
         raise DataError(f"The brackets in {formula!r} do not balance.")
     parts[-1] += formula[done:]
@@ -172,8 +216,13 @@ def _translate(match: re.Match[str], names: tuple[str, ...], depth: int) -> str:
     if match["q"]:
         return _column(ast.literal_eval(match["q"]), names)
     name = match["name"]
-    if name is None or match["call"] is not None:
+    if name is None:
         return match[0]
+    if match["call"] is not None:
+        if name in _FROM_R:
+            raise DataError(f"Formulas here are Python's: write {_FROM_R[name]}() for {name}().")
+        owner, _, method = name.rpartition(".")
+        return f"{_column(owner, names)}.{method}" if owner in names else name
     if name == ".":
         return _EVERYTHING_ELSE
     if name not in names and depth and (name in _KEYWORDS or name.split(".")[0] in TRANSFORMS):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hoif._types import Floats, Ints
-from hoif.data.columns import Variable, as_frame, clean, is_categorical
+from hoif.data.columns import Variable, as_frame, clean
 from hoif.data.covariates import Covariate, prepare
 from hoif.data.formula import ParsedFormula, Part, alias, parse
 from hoif.errors import DataError, check_choice
@@ -27,6 +27,7 @@ class Sample:
     source_index: pd.Index
     missing_counts: dict[str, int]
     """For the columns that caused rows to be dropped."""
+    constant_terms: tuple[str, ...]
 
     @property
     def n(self) -> int:
@@ -46,7 +47,10 @@ class Sample:
                 f"but has shape {array.shape}."
             )
         whole = len(array) == len(self.source_index)
-        _check_index(what, values, self.source_index if whole else self.source_index[kept])
+        labels: Any = getattr(values, "index", None)
+        if not (getattr(labels, "name", None) == "row" and np.array_equal(labels, kept)):
+            # Not a result's own predictions, whose "row" is the position.
+            _check_index(what, values, self.source_index if whole else self.source_index[kept])
         return array[self.source_rows if whole else np.searchsorted(kept, self.source_rows)]
 
 
@@ -73,7 +77,7 @@ def from_arrays(
     roles: Sequence[Any], covariates: Any, *, missing: str, keep_missing_outcome: bool
 ) -> Sample:
     """`roles` holds the outcome and, if the model has one, the treatment."""
-    table = as_frame(covariates)
+    table = as_frame(covariates.toarray() if hasattr(covariates, "toarray") else covariates)
     if not len(table.columns):
         raise DataError("covariates has no columns. Give at least one.")
     names = [c if isinstance(c, str) else f"x{i + 1}" for i, c in enumerate(table.columns)]
@@ -105,7 +109,11 @@ def _build(
         raise DataError("The data has no rows. Check the file or the filter that produced it.")
     names = parsed.outcome.names
     required = parsed.covariates.columns + (parsed.treatment.columns if parsed.treatment else [])
-    columns = {i: clean(names[i], frame.iloc[:, i]) for i in required + parsed.outcome.columns}
+    parts = [p for p in (parsed.outcome, parsed.treatment) if p and p.plain is None]
+    columns = {
+        i: clean(names[i], frame.iloc[:, i], any(p.as_text(i) for p in (parsed.covariates, *parts)))
+        for i in required + parsed.outcome.columns
+    }
     if not keep_missing_outcome:
         required += parsed.outcome.columns
 
@@ -123,7 +131,13 @@ def _build(
 
     outcome = _variable(parsed.outcome, columns).numeric("outcome")
     treatment = _variable(parsed.treatment, columns) if parsed.treatment else None
-    covariates, terms = prepare(parsed.covariates, columns)
+    for position in parsed.covariates.columns:
+        column = Variable.of(names[position], columns[position])
+        # A covariate may separate the arms exactly, so only its name marks it as the treatment.
+        for role in (outcome, treatment if treatment and treatment.name == column.name else None):
+            if role and np.array_equal(column.values, role.values, equal_nan=True):
+                raise DataError(f"{role.name!r} is also among the covariates. Remove it from them.")
+    covariates, terms, constant = prepare(parsed.covariates, columns)
     order = _canonical_order(covariates, [outcome, treatment] if treatment else [outcome])
     return Sample(
         outcome=outcome.take(order),
@@ -134,6 +148,7 @@ def _build(
         source_rows=kept[order],
         source_index=frame.index.copy(),
         missing_counts=counts,
+        constant_terms=tuple(constant),
     )
 
 
@@ -146,12 +161,11 @@ def _variable(part: Part, columns: dict[int, pd.Series]) -> Variable:
         return Variable.of(part.label, columns[part.plain])
     inputs = pd.DataFrame({alias(i): columns[i] for i in part.columns})
     present = inputs.dropna()
-    present = present.astype({name: object for name, c in present.items() if is_categorical(c)})
-    values = part.evaluate(present.infer_objects())
+    values, _ = part.evaluate(present)
     if values.shape[1] != 1:
         raise DataError(
-            f"'{part.label}' gives {values.shape[1]} columns where one is needed. Name one column, "
-            "or wrap arithmetic in I(), as in I(after - before)."
+            f"'{part.label}' gives {values.shape[1]} columns where one is needed. Compute it as a "
+            "column of the data first."
         )
     return Variable.of(part.label, pd.Series(values[:, 0], present.index).reindex(inputs.index))
 

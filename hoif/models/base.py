@@ -1,5 +1,6 @@
 """What all models share: building from a formula, and `fit`."""
 
+import inspect
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -82,10 +83,9 @@ class Model(ABC):
                 )
         for name in own.keys() - cls._own_arguments:
             hint = near_match(name, (*cls._own_arguments, "missing", "weights", "groups"))
-            raise DataError(
-                f"{cls.__name__} has no argument {name!r}."
-                + (hint or " Options of the estimator go to fit().")
-            )
+            if name in inspect.signature(cls.fit).parameters:
+                hint = " It is an option of fit()."
+            raise DataError(f"{cls.__name__} has no argument {name!r}.{hint}")
 
     def _from_arrays(self, roles: Sequence[Any], covariates: Any, missing: str, **own: Any) -> None:
         sample = samples.from_arrays(
@@ -96,7 +96,7 @@ class Model(ABC):
     def _set_up(self, sample: Sample, own: dict[str, Any]) -> None:
         self._sample = sample
         self._estimand = self._define(sample, **own)
-        for message in checks.dropped_rows(sample):
+        for message in checks.left_out(sample):
             warn(message)
 
     def fit(
@@ -177,7 +177,7 @@ class Model(ABC):
         with _progress_bar(progress, steps(settings)) as bar:
             fitted = cross_fit(problem, settings, bar.update)
         record = build_record(type(self).__name__, sample, estimand, settings, level, fitted)
-        said = set(checks.dropped_rows(sample))
+        said = set(checks.left_out(sample))
         for message in record.warnings:
             if message not in said:
                 warn(message)

@@ -31,7 +31,9 @@ def clip_level(clip: Any, groups: Sequence[Group]) -> float:
     return float(clip)
 
 
-def dropped_rows(sample: Sample) -> Iterator[str]:
+def left_out(sample: Sample) -> Iterator[str]:
+    for term in sample.constant_terms:
+        yield f"The term {term} has one value in every row, so it adjusts for nothing. Check it."
     if sample.dropped:
         yield (
             f"Dropped {sample.dropped} of {sample.n + sample.dropped} rows with missing values "

@@ -80,7 +80,7 @@ def build_record(
             **diagnostics.tables(sample, estimand, predictions, clip),
         },
         warnings=(
-            *checks.dropped_rows(sample),
+            *checks.left_out(sample),
             *checks.thin_levels(sample, estimand.groups),
             *checks.small_strata(estimand.strata),
             *checks.clipping(clipped, sample.n, clip),

@@ -38,6 +38,13 @@ def predictions(
                 raise DataError(
                     f"nuisance[{name!r}] holds only 0 and 1. Give probabilities, not class labels."
                 )
+        elif regression.levels:
+            low, high = regression.levels
+            if np.mean((values < low) | (values > high)) > 0.5:
+                raise DataError(
+                    f"Most of nuisance[{name!r}] lies outside its target's two values, {low:g} and "
+                    f"{high:g}. Give predictions on that scale, or recode the target to 0 and 1."
+                )
     return given
 
 

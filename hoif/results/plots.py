@@ -59,7 +59,9 @@ def _balance(ax: "Axes", tables: dict[str, pd.DataFrame]) -> None:
     whole = tables["balance"].abs()
     table = whole.iloc[np.argsort(whole.max(axis=1).to_numpy())[-_MOST_COVARIATES:]]
     at = np.arange(len(table))
-    ax.plot(table.unweighted, at, "o", color=ORANGE, fillstyle="none", label="unweighted", clip_on=False)
+    ax.plot(
+        table.unweighted, at, "o", color=ORANGE, fillstyle="none", label="unweighted", clip_on=False
+    )
     ax.plot(table.weighted, at, "o", color=BLUE, label="weighted", clip_on=False)
     ax.axvline(0.1, color=GREY, linestyle=":", linewidth=1)
     ax.set_yticks(at, [_text(name) for name in table.index])

@@ -1,6 +1,7 @@
 """The result of a fit."""
 
 import os
+from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import replace
 from numbers import Real
@@ -78,11 +79,20 @@ class Result:
 
     def t_test(self, r_matrix: Any) -> Any:
         """Test linear hypotheses one at a time, as statsmodels does: `t_test("POM1 = POM0")`."""
-        return self._results.t_test(r_matrix, use_t=False)
+        return self._test(self._results.t_test, r_matrix, use_t=False)
 
     def wald_test(self, r_matrix: Any, *, scalar: bool = True) -> Any:
         """Test linear hypotheses jointly, by chi-square: `wald_test("POM0 = 0, POM1 = 0")`."""
-        return self._results.wald_test(r_matrix, use_f=False, scalar=scalar)
+        return self._test(self._results.wald_test, r_matrix, use_f=False, scalar=scalar)
+
+    def _test(self, method: Callable[..., Any], r_matrix: Any, **options: bool) -> Any:
+        try:
+            return method(r_matrix, **options)
+        except Exception as error:
+            raise DataError(
+                f"Cannot read the hypothesis {r_matrix!r}. Write it in the parameters "
+                f"{list(self._record.names)}, or as a matrix with a column for each."
+            ) from error
 
     def summary(self, alpha: float = 0.05) -> Summary:
         return summarise(self._record, self._table(alpha), self.first_order._table(alpha), alpha)

@@ -23,6 +23,8 @@ from tests.helpers import FORMULA, assert_same, fit, flat
         (("no", "yes"), "str"),
         (("untreated", "treated"), object),
         (("Placebo", "Aspirin"), "str"),
+        (("placebo", "drug"), "category"),
+        (("non-exposed", "exposed"), "str"),
         (("z", "b"), pd.CategoricalDtype(["unused", "z", "b"])),
     ],
 )

@@ -43,6 +43,7 @@ def test_other_ways_to_save_it(tmp_path, content):
         (CLEAN + "1,2,3\n", "Line 5 .* 3 fields"),
         (CLEAN + '1,"open\n', "not valid CSV"),
         ("dose;b\n1,500;x\n", "decimals or thousands"),
+        ("dose;b\n1.500;2,5\n950;3\n", "decimals or thousands"),
         ("", "empty"),
     ],
 )

@@ -15,6 +15,8 @@ def sample(formula, data):
     [
         ("y ~ a | .", "y ~ a | x + u + g"),
         ("y ~ a | . - u", "y ~ a | x + g"),
+        ("y ~ a | (x + u)**2", "y ~ a | x * u"),
+        ("y ~ a | I(x - x.mean()) + I(g.isin([2, 3]))", "y ~ a | x + I(g > 1)"),
         ("y~C(a)|x*u", "y ~ a | x + u + x:u"),
         ("y ~ a | x + {u**2}", "y ~ a | x + I(u**2)"),
         ("y ~ a | x + I((u > 1) | (g == 2))", "y ~ a | x + I(1.0 * ((u > 1) | (g == 2)))"),
@@ -49,7 +51,13 @@ def test_a_change_score_may_be_adjusted_for_its_baseline(data):
         ("y ~ a + x", r"outcome ~ treatment \| covariates"),
         ("y ~ a | ", r"outcome ~ treatment \| covariates"),
         ("y ~ a | 1", "must name a column"),
-        ("y ~ a + u | x", "gives 2 columns"),
+        ("y ~ a + u | x", "treatment must be one column"),
+        ("y - u ~ a | x", "Wrap arithmetic in I"),
+        ("y ~ C(a, Treatment(1)) | x", "reference="),
+        ("poly(y, 2) ~ a | x", "gives 2 columns"),
+        ("y ~ a | x + x**2", r"I\(x\*\*2\)"),
+        ("y ~ a | x + I(x^3)", r"I\(x\*\*3\)"),
+        ("y ~ a | factor(g)", r"write C\(\)"),
         ("y ~ a | x + a", "treatment, 'a', is also among"),
         ("y ~ a | x + y", "outcome, 'y', is also among"),
         ("y ~ y | x", "same column"),
@@ -66,3 +74,20 @@ def test_a_change_score_may_be_adjusted_for_its_baseline(data):
 def test_bad_formulas(data, formula, message):
     with pytest.raises(hoif.DataError, match=message):
         sample(formula, data)
+
+
+def test_digits_used_as_labels_stay_text(data):
+    data["code"] = data.g.map({1: "250.1", 2: "250.10", 3: "3"})
+    assert_same(fit(data, "y ~ a | x + C(code)"), fit(data, "y ~ a | x + C(g)"))
+    assert sample("y ~ a | I(code == '250.10')", data).terms.sum() == (data.g == 2).sum()
+
+
+def test_logical_columns_add_as_numbers_and_combine_as_logic(data):
+    data = data.assign(p=data.x > 0, q=data.u > 0)
+    assert sample("I(p + q) ~ a | x", data).outcome.values.max() == 2
+    assert sample("y ~ a | I(p & ~q)", data).terms.sum() == (data.p & ~data.q).sum()
+
+
+def test_a_constant_term_is_warned_of(data):
+    with pytest.warns(hoif.HoifWarning, match=r"I\(g == 7\) has one value"):
+        fit(data, "y ~ a | x + I(g == 7)")

@@ -109,3 +109,20 @@ def test_arrays_whose_indexes_disagree_are_refused(data):
         hoif.ATE(data.y.sort_values(), data.a, data[["x"]])
     with pytest.raises(hoif.DataError, match="one column of 400"):
         hoif.ATE(data.y[:-1], data.a, data[["x"]])
+
+
+@pytest.mark.parametrize("role", ["y", "a"])
+def test_a_role_among_the_covariate_arrays_is_refused(data, role):
+    with pytest.raises(hoif.DataError, match=f"'{role}' is also among"):
+        hoif.ATE(data.y, data.a, data[["x", role]])
+
+
+def test_probabilities_for_an_outcome_coded_one_and_two_are_refused(data):
+    with pytest.raises(hoif.DataError, match="two values, 1 and 2"):
+        fit(data.assign(y=1 + (data.y > 1)), nuisance={"outcome0": np.full(N, 0.4)}, folds=LABELS)
+
+
+def test_a_results_own_predictions_fit_a_shuffled_frame(data):
+    shuffled = data.sample(frac=1, random_state=0)
+    rows = fit(shuffled).predictions.loc[0]
+    assert_same(fit(shuffled, nuisance=rows.drop(columns="fold"), folds=rows.fold), fit(data))

@@ -33,6 +33,8 @@ def test_t_test_and_wald_test(result):
     test = result.t_test("POM1 = POM0")
     assert_allclose([test.effect.item(), test.sd.item()], [result.params.ATE, result.bse.ATE])
     assert_allclose(result.t_test([1, 0, 0]).pvalue, result.pvalues.ATE)
+    with pytest.raises(hoif.DataError, match="POM0"):
+        result.t_test("a = 0")
     joint = result.wald_test("POM0 = 0.5, POM1 = 1.5")
     gap = result.params.to_numpy()[1:] - [0.5, 1.5]
     statistic = gap @ np.linalg.solve(result.cov_params().iloc[1:, 1:], gap)
