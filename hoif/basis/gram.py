@@ -57,6 +57,8 @@ class Grams:
 
     train: Moments
     test: Moments
+    pseudo_rows: float = 1.0
+    """The ridge, as a number of observations."""
 
     def matrices(self, kind: str, k: int) -> Floats:
         """G for each functional, on the leading k basis functions."""
@@ -67,8 +69,8 @@ class Grams:
         return self.of(self.train + self.test if kind == "pooled" else self.test, k)
 
     def of(self, part: Moments, k: int) -> Floats:
-        """The mean of w z z' over some rows, with one pseudo-observation's ridge."""
-        return (part.weighted[:, :k, :k] + self._plain(k)) / part.rows
+        """The mean of w z z' over some rows, with the ridge."""
+        return (part.weighted[:, :k, :k] + self.pseudo_rows * self._plain(k)) / part.rows
 
     def _plain(self, k: int) -> Floats:
         return (self.train.plain + self.test.plain)[:k, :k] / (self.train.rows + self.test.rows)

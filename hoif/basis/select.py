@@ -3,10 +3,10 @@
 A nuisance fit errs where the truth has structure, so a basis that spans that structure sees the
 bias. The search is forward selection in the manner of MARS: each round multiplies the terms so
 far by every atom, shortlists the products that track the residuals, and keeps those that pass a
-test corrected for the size of their family. A last step looks for fine detail in one covariate.
+test corrected for the size of their family. A last step looks for diffuse detail.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ _MAX_FACTORS = 3
 _MIN_SUPPORT = 15  # effective rows on which a term must vary
 _FALSE_TERMS = 0.3  # expected false finds in each family; each costs only a little variance
 _FINE_LEVEL = 0.002  # a false find of fine detail costs much more
+_PERFECT = 1e-8  # share of a target's variance below which what is left is rounding error
 _MAX_CELLS = 5e6  # rows times atoms
 _ROWS = (2000, 50_000)
 
@@ -54,7 +55,7 @@ def chosen_terms(
         terms += found
         if len(terms) >= most or (round_ and not found):
             break
-    return terms + list(_fine_detail(axes, rows, fits, most - len(terms)))
+    return terms + [(atom,) for atom in _fine_detail(axes, rows, fits, most - len(terms))]
 
 
 def _candidates(index: int, axis: Axis) -> list[Atom]:
@@ -81,7 +82,7 @@ class _Fit:
 
     def variance(self) -> float:
         left = float(self.residual @ self.residual)
-        return max(left / max(len(self.rows) - len(self.frame), 1), 1e-8)
+        return max(left / max(len(self.rows) - len(self.frame), 1), _PERFECT)
 
     def remainder(self, columns: Floats) -> tuple[Floats, Floats]:
         """What the fit leaves of each row of `columns`, and the square below which that is nil."""
@@ -190,35 +191,50 @@ class _Search:
         return found
 
 
-def _fine_detail(axes: Sequence[Axis], rows: Ints, fits: list[_Fit], room: int) -> Iterator[Term]:
-    """Splines on the axis where residuals vary most between narrow bins, as fine as those bins.
+def _fine_detail(axes: Sequence[Axis], rows: Ints, fits: list[_Fit], room: int) -> list[Atom]:
+    """Every level of a category, and splines on one numeric axis, where the residuals vary.
 
     Detail can be too diffuse for any one term to stand out, yet add up to a large bias.
     """
-    numeric = [(index, axis.rank[rows]) for index, axis in enumerate(axes) if axis.rank is not None]
-    finest = (max(room - 4, 1)).bit_length() - 1
+    fits = [fit for fit in fits if fit.variance() > _PERFECT]
+    strict = _FINE_LEVEL / len(axes)
+    atoms: list[Atom] = []
+    for index, axis in enumerate(axes):
+        if axis.codes is not None and 2 < axis.distinct <= room - len(atoms):
+            cells = [axis.codes[rows[fit.rows]] for fit in fits]
+            if _p_value(zip(cells, (fit.residual for fit in fits), strict=True)) < strict:
+                atoms += [Atom(index, "level", level) for level in range(1, axis.distinct)]
+
+    finest = max(room - len(atoms) - 4, 1).bit_length() - 1
     best = (0, 0)
-    for index, rank in numeric:
+    for index, axis in enumerate(axes):
+        if axis.rank is None:
+            continue
         for level in range(3, finest + 1):
-            gain, freedom = np.sum([_halves(rank[f.rows], f.residual, level) for f in fits], axis=0)
-            if freedom and chdtrc(freedom, gain) < _FINE_LEVEL / len(numeric):
-                # One level further: the detail that is found is rarely the last there is.
-                best = max(best, (min(level + 1, finest), index))
+            halves = (_halves(axis.rank[rows[fit.rows]], fit.residual, level) for fit in fits)
+            if _p_value(halves) < strict:
+                best = max(best, (min(level + 1, finest), index))  # splines lag bins by a level
     level, index = best
     if level:
-        atoms = smooth_atoms(index, axes[index])
+        atoms += smooth_atoms(index, axes[index])
         atoms += [atom for coarser in range(1, level + 1) for atom in wavelets(index, coarser)]
-        yield from ((atom,) for atom in atoms)
+    return atoms
 
 
-def _halves(rank: Floats, residual: Floats, level: int) -> tuple[float, int]:
-    """A chi-square for differences between the halves of 2^(level-1) equal bins, and its degrees.
-
-    Each difference has its own sandwich variance, so rare events do not pass for detail.
-    """
+def _halves(rank: Floats, residual: Floats, level: int) -> tuple[Ints, Floats]:
+    """Each row's bin among 2^(level-1), and its part of the difference of that bin's halves."""
     cell = (rank * 2**level).astype(np.intp)
     counts = np.bincount(cell, minlength=2**level)
-    contrast = counts[cell ^ 1] * (1.0 - 2 * (cell & 1)) * residual
-    sums, squares = np.bincount(cell >> 1, contrast), np.bincount(cell >> 1, contrast**2)
-    used = squares > 1e-12
-    return float((sums[used] ** 2 / squares[used]).sum()), int(used.sum())
+    return cell >> 1, counts[cell ^ 1] * (1.0 - 2 * (cell & 1)) * residual
+
+
+def _p_value(samples: Iterable[tuple[Ints, Floats]]) -> float:
+    """Of "the values sum to zero in every cell". With each cell's own sandwich variance, rare
+    events do not pass for detail."""
+    total, freedom = 0.0, 0
+    for cells, values in samples:
+        sums, squares = np.bincount(cells, values), np.bincount(cells, values**2)
+        used = squares > 1e-12
+        total += (sums[used] ** 2 / squares[used]).sum()
+        freedom += int(used.sum())
+    return float(chdtrc(freedom, total)) if freedom else 1.0

@@ -80,7 +80,7 @@ def independent(axes: Sequence[Axis], candidates: Iterable[Term], k: int, rows: 
     """
     kept: list[Term] = []
     columns, inverse = np.empty((0, len(rows))), np.zeros((k, k))
-    candidates = islice(candidates, 20 * k + 200)
+    candidates = islice(candidates, 20 * k + 2000)
     while len(kept) < k and (batch := list(islice(candidates, min(k - len(kept) + 8, 256)))):
         new = evaluate(axes, batch, rows).T
         new /= np.linalg.norm(new, axis=1, keepdims=True).clip(1e-3)

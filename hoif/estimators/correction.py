@@ -16,6 +16,8 @@ from hoif.ustat.cost import ALWAYS_EXACT
 from hoif.ustat.pairs import pair_terms
 from hoif.ustat.series import Series, exact_terms, whitener
 
+_PSEUDO_ROWS_PER_FUNCTION = 0.1
+
 
 @dataclass(frozen=True)
 class Correction:
@@ -51,7 +53,10 @@ def corrections(
     rng: np.random.Generator,
 ) -> list[Correction]:
     """`weights` and each of `residuals` have shape (q, all rows)."""
-    grams = Grams(*(Moments.over(rows, z, weights, residuals.delta) for rows in (train, test)))
+    parts = [Moments.over(rows, z, weights, residuals.delta) for rows in (train, test)]
+    # After a head start a ridge shrinks only what the start missed, so it can afford to be larger.
+    pseudo_rows = max(1.0, z.shape[1] * _PSEUDO_ROWS_PER_FUNCTION * settings.head_start)
+    grams = Grams(parts[0], parts[1], pseudo_rows)
     sizes = ladder(z.shape[1])
     weight, (h, eps, delta) = weights[:, test], (part[:, test] for part in residuals)
     start = np.zeros((len(sizes), 1, 1))

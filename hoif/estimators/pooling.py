@@ -25,9 +25,9 @@ def estimate(splits: Sequence[Split], order: int, k: int | None = None) -> Estim
     return _over_repeats([_one_split(split, split.h, order, k) for split in splits])
 
 
-def second_order_term(splits: Sequence[Split]) -> Estimate:
-    """psi_2 - psi_1, with a variance that includes its first-order Hoeffding part."""
-    return _over_repeats([_one_split(split, 0 * split.h, 2, None) for split in splits])
+def term_covariance(splits: Sequence[Split], carry: Floats) -> Floats:
+    """Of psi_2 - psi_1 + carry psi_1, including the term's first-order Hoeffding part."""
+    return _over_repeats([_one_split(s, carry @ s.h, 2, None) for s in splits]).covariance
 
 
 def sizes(splits: Sequence[Split]) -> list[int]:

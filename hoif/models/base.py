@@ -168,7 +168,7 @@ class Model(ABC):
             gram=gram,
             method=method,
             learner=learner,
-            nuisance=supplied.predictions(nuisance, estimand.regressions, sample),
+            nuisance=supplied.predictions(nuisance, estimand, sample),
             folds=supplied.fold_labels(folds, sample),
             repeats=repeats,
             seed=seed,

@@ -14,10 +14,13 @@ from hoif.estimators.convergence import divergence
 from hoif.estimators.crossfit import Split
 from hoif.estimators.problem import Stratum
 from hoif.estimators.settings import is_auto
+from hoif.functionals import Regression
 from hoif.models.estimand import Group
+from hoif.results.record import Estimates
 
 _FEW = 10
 _LISTED = 8
+_UNSTABLE = 3
 
 
 def clip_level(clip: Any, groups: Sequence[Group]) -> float:
@@ -82,6 +85,30 @@ def clipping(count: int, n: int, clip: float) -> Iterator[str]:
             f"Poor overlap: {count} of {n} rows have a fitted probability within {clip:.3g} of 0 "
             "or 1 and were clipped to that. There the estimate leans on the outcome model. Change "
             "clip= to see whether it matters, or restrict the study to rows with overlap."
+        )
+
+
+def exact_fits(regressions: Sequence[Regression], predictions: dict[str, Floats]) -> Iterator[str]:
+    exact = [
+        r.name
+        for r in regressions
+        for y in [r.target[r.rows]]
+        if np.square(predictions[r.name][:, r.rows] - y).mean() < 1e-12 * y.var()
+    ]
+    if exact:
+        yield (
+            f"The covariates predict {' and '.join(map(repr, exact))} without error, so the "
+            "estimate may be mere rounding. Check that none of them is computed from the outcome."
+        )
+
+
+def unstable_correction(names: Sequence[str], by_order: Estimates) -> Iterator[str]:
+    before, after = by_order.covariances[[0, -1], 0, 0]
+    if after > _UNSTABLE**2 * before > 0:
+        yield (
+            f"The corrected standard error of {names[0]} is {np.sqrt(after / before):.1f} times "
+            "the first-order one, which can mean that few rows inform part of the basis. The "
+            "interval allows for this, but the estimate is noisy. See by_k, and try a smaller k."
         )
 
 

@@ -5,10 +5,13 @@ from typing import Any
 import numpy as np
 
 from hoif.data.sample import Sample
+from hoif.estimators.problem import Stratum
 from hoif.functionals import Regression, conditional_covariance
 from hoif.models import describe
 from hoif.models.base import Model
 from hoif.models.estimand import Estimand, linear
+
+_RARE = 30
 
 
 class ConditionalCovariance(Model):
@@ -36,8 +39,12 @@ class ConditionalCovariance(Model):
         outcome, treatment = sample.outcome, sample.treatment.numeric("treatment")
         everyone = np.ones(sample.n, bool)
         y, a = outcome.values, treatment.values
-        # Only one variable can stratify: the one with the rarest group.
-        options = [describe.strata(variable, everyone, "rows") for variable in (treatment, outcome)]
+        # Fixing each fold's count of a variable makes its residuals dependent, which biases IF_22
+        # by about cov * folds / n. So only a variable too rare to be left to chance stratifies.
+        splits = [describe.strata(variable, everyone, "rows") for variable in (treatment, outcome)]
+        strata = min(splits, key=_rarest)
+        if _rarest(strata) >= min(_RARE, sample.n / 10):
+            strata = [Stratum("rows", np.arange(sample.n))]
         return Estimand(
             names=("cov",),
             parameters=linear([[1]]),
@@ -46,7 +53,7 @@ class ConditionalCovariance(Model):
                 Regression("outcome", "outcome", y, everyone),
                 Regression("propensity", "propensity", a, everyone),
             ],
-            strata=min(options, key=lambda strata: min(len(s.rows) for s in strata if s.required)),
+            strata=strata,
             words=(
                 f"cov: the covariance of {outcome.name} and {treatment.name} among subjects with "
                 "the same covariates, averaged over the covariates.",
@@ -60,3 +67,7 @@ class ConditionalCovariance(Model):
                 ("Treatment", describe.outcome_fact(treatment)),
             ),
         )
+
+
+def _rarest(strata: list[Stratum]) -> int:
+    return min(len(stratum.rows) for stratum in strata if stratum.required)

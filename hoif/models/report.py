@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hoif._types import Floats
 from hoif._version import __version__
 from hoif.data.sample import Sample, describe_counts
 from hoif.errors import DataError
@@ -15,6 +14,8 @@ from hoif.models import checks, diagnostics
 from hoif.models.estimand import CORRECTION_ASSUMPTION, Estimand
 from hoif.nuisance.fit import describe
 from hoif.results.record import Estimates, Record
+
+_ROUNDING = 1e-13
 
 
 def build_record(
@@ -31,14 +32,13 @@ def build_record(
     }
     clipped = checks.clipped_rows(estimand.groups, predictions, clip)
     orders = range(1, settings.order + 1)
-    each_order = [pooling.estimate(repeats, m) for m in orders]
-    by_order = _estimates(estimand, orders, each_order)
+    by_order = _estimates(estimand, orders, [pooling.estimate(repeats, m) for m in orders])
     by_k = second_order = None
     if settings.terms_to > 1:
         sizes = pooling.sizes(repeats)
         found = [pooling.estimate(repeats, settings.terms_to, k) for k in sizes]
         by_k = _estimates(estimand, sizes, found)
-        second_order = _second_order(estimand, repeats, each_order[0].value)
+        second_order = _second_order(estimand, repeats)
 
     source_order = np.argsort(sample.source_rows)
     rows = {"row": [sample.source_rows] * len(repeats), "fold": settings.labels, **predictions}
@@ -84,6 +84,8 @@ def build_record(
             *checks.thin_levels(sample, estimand.groups),
             *checks.small_strata(estimand.strata),
             *checks.clipping(clipped, sample.n, clip),
+            *checks.exact_fits(estimand.regressions, predictions),
+            *checks.unstable_correction(estimand.names, by_order),
             *checks.learner_trouble(repeats),
             *checks.diverging_series(repeats, settings.order),
         ),
@@ -102,11 +104,16 @@ def _estimates(
     if not (np.isfinite(values).all() and np.isfinite(covariances).all()):
         raise DataError("The estimate overflowed. Rescale the outcome, or lower the order or k.")
     parameters, jacobians = map(np.array, zip(*map(estimand.parameters, values), strict=True))
-    return Estimates(tuple(at), parameters, jacobians @ covariances @ jacobians.mT)
+    # A difference of two equal functionals is rounding error, which must not look significant.
+    scale = np.abs(jacobians) @ np.sqrt(np.einsum("aff->af", covariances).clip(0))[:, :, None]
+    floor = _ROUNDING * scale**2 * np.eye(len(estimand.names))
+    return Estimates(tuple(at), parameters, jacobians @ covariances @ jacobians.mT + floor)
 
 
-def _second_order(estimand: Estimand, splits: Sequence[Split], first: Floats) -> Estimates:
-    term = pooling.second_order_term(splits)
-    parameters, jacobian = estimand.parameters(first + term.value)
-    change = parameters - estimand.parameters(first)[0]
-    return Estimates((2,), change[None], (jacobian @ term.covariance @ jacobian.T)[None])
+def _second_order(estimand: Estimand, splits: Sequence[Split]) -> Estimates:
+    """The change in the parameters from order 1 to 2, by the delta method in both."""
+    (before, first), (after, second) = (
+        estimand.parameters(pooling.estimate(splits, order).value) for order in (1, 2)
+    )
+    covariance = pooling.term_covariance(splits, np.linalg.pinv(second) @ (second - first))
+    return Estimates((2,), (after - before)[None], (second @ covariance @ second.T)[None])

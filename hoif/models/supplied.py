@@ -1,6 +1,6 @@
 """Per-row arguments of `fit` (predictions, fold labels, a basis), checked and put in row order."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,16 +9,14 @@ import pandas as pd
 from hoif._types import Floats, Ints
 from hoif.data.sample import Sample
 from hoif.errors import DataError, check_choice
-from hoif.functionals import Regression
+from hoif.models.estimand import Estimand
 
 
-def predictions(
-    nuisance: Any, regressions: Sequence[Regression], sample: Sample
-) -> dict[str, Floats]:
+def predictions(nuisance: Any, estimand: Estimand, sample: Sample) -> dict[str, Floats]:
     """Each of shape (repeats, n)."""
     if nuisance is None:
         return {}
-    known = {regression.name: regression for regression in regressions}
+    known = {regression.name: regression for regression in estimand.regressions}
     if not isinstance(nuisance, Mapping | pd.DataFrame) or not len(nuisance):
         raise DataError(
             f"nuisance must be a dict or data frame with any of the keys {list(known)}."
@@ -28,7 +26,7 @@ def predictions(
         regression = known[check_choice("A key of nuisance", name, known)]
         columns = [_numbers(f"nuisance[{name!r}]", one, sample) for one in _columns(values)]
         given[name] = values = np.array(columns)
-        if regression.role == "propensity" and regression.levels == (0, 1):
+        if regression.role == "propensity" and estimand.groups:
             if outside := ((values < 0) | (values > 1)).sum():
                 raise DataError(
                     f"nuisance[{name!r}] has {outside} values outside [0, 1]. Give probabilities, "

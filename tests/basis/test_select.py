@@ -36,6 +36,14 @@ def test_structure_among_many_covariates_is_found(covariates, truth):
     assert unexplained(evaluate(axes, [(), *terms], ROWS), truth(x, g)) < 0.1 * truth(x, g).var()
 
 
+def test_small_differences_among_many_levels_are_found(covariates):
+    rng = np.random.default_rng(1)
+    site = rng.integers(80, size=N)
+    axes, truth = [Axis.of(site, None)], rng.normal(0, 0.35, 80)[site]
+    terms = chosen_terms(axes, [Target(truth + covariates[3], EVERYONE)], ROWS, 200)
+    assert unexplained(evaluate(axes, [(), *terms], ROWS), truth) < 1e-20
+
+
 def test_noise_gives_next_to_nothing(covariates):
     *_, axes, noise = covariates
     targets = [Target(noise, EVERYONE), Target(1.0 * (np.roll(noise, 1) > 1.6), EVERYONE)]

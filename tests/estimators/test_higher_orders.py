@@ -30,11 +30,12 @@ def test_order_twenty(data):
     assert abs(result.params.ATE - result.by_order.estimate[2, "ATE"]) < 0.5 * result.bse.ATE
 
 
+@pytest.mark.filterwarnings("ignore:The corrected standard error")
 def test_a_diverging_series_names_a_k_that_converges(data, monkeypatch):
     monkeypatch.setattr(sampling, "BUDGET_FLOPS", 5e9)  # a diverging series uses all of it
     with pytest.warns(hoif.HoifWarning, match="diverging") as caught:
         fit(data, order=4, k=60, basis="splines")
-    k = int(re.search(r"Use k=(\d+)", str(caught[0].message))[1])
+    k = int(re.search(r"Use k=(\d+)", str(caught[-1].message))[1])
     assert 1 < k < 60
     result = fit(data, order=4, k=k, basis="splines")
     assert not result.diagnostics["warnings"]

@@ -7,6 +7,7 @@ from sklearn.model_selection import KFold
 
 import hoif
 from benchmarks.designs import DESIGNS
+from hoif.models.audit import PartiallyLinear
 from tests.helpers import FORMULA, assert_same, fit, flat
 
 
@@ -90,3 +91,21 @@ def test_refusals(data):
         hoif.audit(data)
     with pytest.raises(hoif.DataError, match="order 2 or more"):
         hoif.audit(model, order=1)
+
+
+def test_plr_with_a_linear_model_for_a_binary_treatment():
+    fitted = theirs(DESIGNS["poor_overlap"].draw(0), doubleml.DoubleMLPLR).fit()
+    assert fitted.predictions["ml_m"].min() < 0
+    assert_allclose(hoif.audit(fitted).first_order.params, fitted.coef, rtol=1e-10)
+
+
+@pytest.mark.filterwarnings("ignore:The corrected standard error")
+def test_the_plr_tests_standard_error_matches_its_spread():
+    tests = []
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        x = rng.uniform(-1, 1, 600)
+        a = 3 * np.cos(3 * x) + rng.normal(size=600)
+        model = PartiallyLinear(a + rng.normal(size=600), a, x)
+        tests.append(model.fit(learner="glm", folds=2, repeats=1).bias_test())
+    assert 0.75 < np.mean([t.bse for t in tests]) / np.std([t.bias for t in tests]) < 1.3

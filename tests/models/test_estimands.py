@@ -84,3 +84,26 @@ def test_the_default_covers_where_first_order_does_not():
     first, default = np.mean(covered, axis=0)
     assert first < 0.2
     assert default >= 0.9
+
+
+def test_an_outcome_that_the_covariates_determine_shows_no_effect(data):
+    for seed in range(5):
+        with pytest.warns(hoif.HoifWarning, match="without error"):
+            result = fit(data.assign(y=data.x + data.u), seed=seed)
+        assert result.pvalues.ATE > 0.5
+
+
+def test_a_noisy_correction_is_warned_of():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(400, 2))
+    model = hoif.ATE(rng.normal(size=400), rng.random(400) < expit(x[:, 0]), x)
+    with pytest.warns(hoif.HoifWarning, match="times the first-order one"):
+        model.fit(learner="glm", basis="splines", k=90, repeats=1)
+
+
+def test_the_covariance_of_a_binary_treatment_is_not_biased_by_its_folds():
+    rng = np.random.default_rng(0)
+    a = rng.random(200) < 0.5
+    model = hoif.ConditionalCovariance(a + rng.normal(0, 0.5, 200), a, rng.normal(size=200))
+    result = model.fit(learner="glm", basis="splines", k=1, folds=20, repeats=20)
+    assert abs(result.bias_test().bias) < 0.012  # stratified folds give 0.025

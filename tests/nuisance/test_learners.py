@@ -25,7 +25,8 @@ def test_glm_is_least_squares_and_nearly_maximum_likelihood(data):
 
 def test_glm_fits_exactly_the_formulas_terms(data):
     data["y"] = data.a + data.u**2
-    right = fit(data, "y ~ a | x + I(u**2)").predictions.outcome0
+    with pytest.warns(hoif.HoifWarning, match="without error"):
+        right = fit(data, "y ~ a | x + I(u**2)").predictions.outcome0
     assert_allclose(right, data.u**2, atol=1e-6)
     assert np.abs(fit(data, "y ~ a | x + u").predictions.outcome0.to_numpy() - data.u**2).max() > 1
 
