@@ -1,7 +1,7 @@
 """Bias, RMSE, standard error and coverage on every design. Parallel, and safe to interrupt.
 
 Replicates are appended to benchmarks/results/calibration.csv, a round of seeds at a time, and a
-later run adds only those that are missing. `--report` prints the tables of docs/validation.md.
+later run adds only those that are missing. It then rewrites docs/validation.md's tables.
 """
 
 import argparse
@@ -24,6 +24,8 @@ from hoif.functionals import Regression
 from hoif.nuisance.fit import fit_regression
 
 RESULTS = Path(__file__).parent / "results" / "calibration.csv"
+PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
+MARKER = "<!-- The rest of this page is written by benchmarks/calibration.py. -->"
 REPLICATES = {"glm": 500, "gbm": 500, "auto": 100}
 COLUMNS = ["design", "learner", "seed", "problem", "method", "error", "se", "k", "refuted"]
 
@@ -162,7 +164,7 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("--minutes", type=float, default=np.inf, help="stop after this long")
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--results", type=Path, default=RESULTS)
-    parser.add_argument("--report", action="store_true", help="print the tables and run nothing")
+    parser.add_argument("--report", action="store_true", help="only write the tables")
     arguments = parser.parse_args(argv)
     path = arguments.results
     if not arguments.report:
@@ -176,7 +178,10 @@ def main(argv: list[str] | None = None) -> None:
             text = rows.to_csv(header=not path.exists(), index=False, float_format="%.5g")
             with path.open("a") as file:
                 file.write(text)
-    print(report(stored(path)))
+    tables = report(stored(path))
+    print(tables)
+    if path == RESULTS:
+        PAGE.write_text(PAGE.read_text().partition(MARKER)[0] + f"{MARKER}\n\n{tables}\n")
 
 
 if __name__ == "__main__":

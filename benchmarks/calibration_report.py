@@ -54,6 +54,7 @@ def misses(table: pd.DataFrame) -> Iterator[str]:
         for method in rows.index.intersection(["order 3", "order 4"]):
             ratio = rows.rmse[method] / rows.default_rmse[method]
             targets.append((f"{method}'s RMSE / the default's", ratio, 0, 2))
+        # Boosting approximates a linear truth; it does not contain it.
         if DESIGNS[design].right and learner != "gbm":
             targets.append(("share refuted", default.refuted, 0, 0.07 + slack(0.07)))
         if (design, learner) == ("nonlinear", "glm"):

@@ -1,6 +1,7 @@
 """Estimates of the Gram matrix E[w z z'] for one fold."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,9 +9,19 @@ from hoif._types import Floats, Ints, RowSource
 from hoif.ustat.blocks import map_rows, moment
 
 GRAMS = ("pooled", "training", "estimation")
-# Ridge for a Gram matrix from other rows, as a multiple of k / (rows with weight) * mean(w).
-# Without it the series diverges at ordinary sample sizes.
-_TRAINING_RIDGE = 1.5
+
+
+class Ridge(NamedTuple):
+    per_function: float
+    """Pseudo-observations for each basis function; there is always at least one in all."""
+    training: float
+    """More for a Gram matrix from other rows, as a multiple of k / (rows with weight) * mean(w).
+    Without it the series diverges at ordinary sample sizes."""
+
+
+PLAIN_RIDGE = Ridge(0.0, 1.5)
+# After a head start a ridge shrinks only what the start missed, so it can afford to be larger.
+STARTED_RIDGE = Ridge(0.1, 3.0)
 
 
 @dataclass(frozen=True)
@@ -57,20 +68,20 @@ class Grams:
 
     train: Moments
     test: Moments
-    pseudo_rows: float = 1.0
-    """The ridge, as a number of observations."""
+    ridge: Ridge = PLAIN_RIDGE
 
     def matrices(self, kind: str, k: int) -> Floats:
         """G for each functional, on the leading k basis functions."""
         if kind == "training":
             part = self.train
-            ridge = _TRAINING_RIDGE * k * part.weight / (part.rows * part.weighted_rows.clip(1))
+            ridge = self.ridge.training * k * part.weight / (part.rows * part.weighted_rows.clip(1))
             return self.of(part, k) + ridge[:, None, None] * self._plain(k)
         return self.of(self.train + self.test if kind == "pooled" else self.test, k)
 
     def of(self, part: Moments, k: int) -> Floats:
         """The mean of w z z' over some rows, with the ridge."""
-        return (part.weighted[:, :k, :k] + self.pseudo_rows * self._plain(k)) / part.rows
+        pseudo_rows = max(1.0, self.ridge.per_function * len(part.plain))
+        return (part.weighted[:, :k, :k] + pseudo_rows * self._plain(k)) / part.rows
 
     def _plain(self, k: int) -> Floats:
         return (self.train.plain + self.test.plain)[:k, :k] / (self.train.rows + self.test.rows)

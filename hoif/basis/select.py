@@ -177,8 +177,10 @@ class _Search:
             sizes = [np.einsum("ij,ij->i", rest, rest) for rest, _ in left]
             margins = -hurdles
             for fit, (rest, floor), size in zip(self.fits, left, sizes, strict=True):
-                explained = (rest @ fit.residual) ** 2 / np.where(size > floor, size, np.inf)
-                margins = margins + explained / fit.variance()
+                # With the sandwich variance, a few outlying rows cannot carry a term over the bar.
+                spread = np.maximum(size * fit.variance(), np.square(rest) @ fit.residual**2)
+                spread[size <= floor] = np.inf
+                margins = margins + (rest @ fit.residual) ** 2 / spread
             best = int(np.argmax(margins.round(6)))
             if margins[best] <= 0:
                 break

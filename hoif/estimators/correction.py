@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hoif._types import Floats, Ints, RowSource
-from hoif.basis.gram import Grams, Moments
+from hoif.basis.gram import PLAIN_RIDGE, STARTED_RIDGE, Grams, Moments
 from hoif.estimators.problem import Settings
 from hoif.estimators.start import head_start
 from hoif.functionals import Residuals
@@ -15,8 +15,6 @@ from hoif.ustat.blocks import moment, row_dots
 from hoif.ustat.cost import ALWAYS_EXACT
 from hoif.ustat.pairs import pair_terms
 from hoif.ustat.series import Series, exact_terms, whitener
-
-_PSEUDO_ROWS_PER_FUNCTION = 0.1
 
 
 @dataclass(frozen=True)
@@ -54,9 +52,7 @@ def corrections(
 ) -> list[Correction]:
     """`weights` and each of `residuals` have shape (q, all rows)."""
     parts = [Moments.over(rows, z, weights, residuals.delta) for rows in (train, test)]
-    # After a head start a ridge shrinks only what the start missed, so it can afford to be larger.
-    pseudo_rows = max(1.0, z.shape[1] * _PSEUDO_ROWS_PER_FUNCTION * settings.head_start)
-    grams = Grams(parts[0], parts[1], pseudo_rows)
+    grams = Grams(parts[0], parts[1], STARTED_RIDGE if settings.head_start else PLAIN_RIDGE)
     sizes = ladder(z.shape[1])
     weight, (h, eps, delta) = weights[:, test], (part[:, test] for part in residuals)
     start = np.zeros((len(sizes), 1, 1))

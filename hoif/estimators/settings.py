@@ -179,7 +179,7 @@ def _sizes(problem: Problem, k: int | str, basis: str | Floats, order: int) -> t
             if basis == "splines":
                 return (int(np.clip(rows // 20, 1, 100)),) * 2
             least = int(np.clip(rows // 50, 1, 100))
-            return least, int(np.clip(rows // (3 if order == 2 else 12), least, 600))
+            return least, int(np.clip(rows // (3 if order == 2 else 6), least, 600))
     elif is_auto(k):
         k = basis.shape[1]
     k = check_integer("k", k, 1)

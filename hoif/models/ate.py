@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hoif._types import Floats
+from hoif._types import Floats, Mask
 from hoif.data.sample import Sample
 from hoif.functionals import Predictions, Regression, coarsened_mean
 from hoif.models import describe
@@ -56,7 +56,7 @@ class ATE(Model):
         labels = [f"{treatment.name} = {level}" for level in treatment.levels]
         observed = "" if seen.all() else " and an outcome"
         groups = [
-            Group(labels[arm] + observed, arms[arm] & seen, partial(_probability, arm))
+            Group(labels[arm] + observed, arms[arm] & seen, partial(_probability, arm, arms[arm]))
             for arm in (0, 1)
         ]
         regressions = [
@@ -106,7 +106,8 @@ class ATE(Model):
         )
 
 
-def _probability(arm: int, predictions: Predictions) -> Floats:
-    """Of being in the arm with an outcome. It is inverted only on that arm's own rows."""
+def _probability(arm: int, rows: Mask, predictions: Predictions) -> Floats:
+    """Of being in the arm with an outcome. Only the arm's own `rows` have a chance of being seen
+    in it, and only there is this inverted."""
     treated = predictions["propensity"]
-    return (treated if arm else 1 - treated) * predictions.get("observed", 1.0)
+    return (treated if arm else 1 - treated) * np.where(rows, predictions.get("observed", 1), 1)

@@ -88,6 +88,19 @@ def clipping(count: int, n: int, clip: float) -> Iterator[str]:
         )
 
 
+def unsupported_rows(groups: Sequence[Group], predictions: dict[str, Floats]) -> Iterator[str]:
+    """A learner that shrinks can keep its probabilities above `clip` where the truth is zero."""
+    for group in groups:
+        chance = group.probability(predictions).mean(axis=0)
+        count = int((chance < chance[group.rows].min()).sum())
+        if count >= len(chance) / 20 and count * group.rows.mean() >= 2 * _FEW:
+            yield (
+                f"Poor overlap: none of the {count} rows ({count / len(chance):.0%}) least likely "
+                f"to have {group.label} has it. For them the estimate is an extrapolation, whose "
+                "error the interval does not cover. Restrict the study to rows with overlap."
+            )
+
+
 def exact_fits(regressions: Sequence[Regression], predictions: dict[str, Floats]) -> Iterator[str]:
     exact = [
         r.name

@@ -84,6 +84,7 @@ def build_record(
             *checks.thin_levels(sample, estimand.groups),
             *checks.small_strata(estimand.strata),
             *checks.clipping(clipped, sample.n, clip),
+            *checks.unsupported_rows(estimand.groups, predictions),
             *checks.exact_fits(estimand.regressions, predictions),
             *checks.unstable_correction(estimand.names, by_order),
             *checks.learner_trouble(repeats),

@@ -1,4 +1,4 @@
-"""Row blocks small enough to stay in cache, and weighted moments over them."""
+"""Row blocks of a few megabytes, and weighted moments over them."""
 
 from collections.abc import Callable, Iterator
 from typing import TypeVar
@@ -9,7 +9,7 @@ from hoif._resources import in_threads
 from hoif._types import Floats, Ints, RowSource
 
 T = TypeVar("T")
-_BLOCK_ELEMENTS = 1 << 19
+_BLOCK_ELEMENTS = 1 << 21
 _FEWEST_ROWS = 512
 
 

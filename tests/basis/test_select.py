@@ -83,3 +83,9 @@ def test_the_head_start_is_a_shrunken_regression_on_the_training_rows(covariates
         keep = 1 - k * (d @ d - explained) / (w.sum() - k) / explained
         assert 0 < keep < 1
         assert_allclose(start[0], keep * z[test, :k] @ slopes, rtol=1e-9)
+
+
+def test_a_few_wild_outcomes_in_a_tail_earn_no_terms(covariates):
+    x, _, axes, noise = covariates
+    y = np.where(x[0] > 0.99, 25 * noise, noise)
+    assert len(chosen_terms(axes, [Target(y, EVERYONE)], ROWS, 200)) < 3

@@ -250,6 +250,7 @@ def test_few_events_use_fewer_folds_and_warn(data):
         assert fit(data, learner="auto").settings["folds"] == 4
 
 
+@pytest.mark.filterwarnings("ignore:(Poor overlap. none|The corrected standard error)")
 @pytest.mark.parametrize("exceptions", [0, 3])
 def test_a_covariate_that_separates_the_arms(data, exceptions):
     data["a"] = (data.x > 0) ^ (data.index < exceptions)
@@ -261,3 +262,10 @@ def test_a_covariate_that_separates_the_arms(data, exceptions):
     if exceptions:  # only a row that is in its unlikely arm has a weight to clip
         assert wider.first_order.bse.ATE < default.first_order.bse.ATE
     assert "Poor overlap" in flat(default)
+
+
+def test_a_region_with_no_treated_rows_is_named_even_if_nothing_is_clipped(data):
+    data["a"] = data.a * (data.x > -0.5)
+    with pytest.warns(hoif.HoifWarning, match=r"none of the \d+ rows .* to have a = 1"):
+        result = fit(data, clip=1e-9)
+    assert result.diagnostics["rows_clipped"] == 0

@@ -97,6 +97,7 @@ def test_a_row_is_never_predicted_from_its_own_fold(data):
     assert_allclose(after.outcome1[labels == 1], before.outcome1[labels == 1] + 5, atol=1e-7)
 
 
+@pytest.mark.filterwarnings("ignore:The corrected standard error")
 @pytest.mark.parametrize("gram", ["pooled", "training", "estimation"])
 def test_by_k_equals_fitting_at_that_k(data, gram):
     path = fit(data, k=20, gram=gram, basis="splines").by_k

@@ -66,7 +66,7 @@ def test_order_two_estimate_and_covariance(study, gram):
     assert_allclose(result.cov_params(), contrast @ covariance @ contrast.T, rtol=1e-10)
 
 
-@pytest.mark.filterwarnings("ignore:The series is diverging")
+@pytest.mark.filterwarnings("ignore:(The series is diverging|The corrected standard error)")
 @pytest.mark.parametrize("gram", ["training", "estimation"])
 def test_order_three_adds_if33_and_w33(study, gram, monkeypatch):
     monkeypatch.setattr(sampling, "SIGN_DRAWS", (4000, 4000))
