@@ -2,6 +2,7 @@ import re
 from pathlib import Path
 
 import matplotlib
+import numpy as np
 import pytest
 
 import hoif
@@ -14,6 +15,7 @@ BLOCKS = {name: re.findall(r"```python\n(.*?)```", text, re.S) for name, text in
 @pytest.mark.parametrize("page", sorted(name for name, blocks in BLOCKS.items() if blocks))
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     matplotlib.use("agg")
+    np.random.seed(0)  # noqa: NPY002  DoubleML draws its folds from the global state
     monkeypatch.chdir(tmp_path)
     exec("\n".join(BLOCKS[page]), {})
     assert capsys.readouterr().out

@@ -71,7 +71,9 @@ def clean(name: str, column: pd.Series, as_text: bool) -> pd.Series:
             "days since a start, say) or to text."
         )
     as_text = as_text and types.infer_dtype(present) == "string"
-    return _from_text(name, present.map(str).astype(str).str.strip(), column.index, as_text)
+    # The same letters can be typed as different code points.
+    text = present.map(str).astype(str).str.normalize("NFKC").str.strip()
+    return _from_text(name, text.str.replace("\N{MINUS SIGN}", "-"), column.index, as_text)
 
 
 def _finite(name: str, values: Floats) -> pd.Series:

@@ -42,7 +42,9 @@ def read_delimited(path: str | Path) -> pd.DataFrame:
     if delimiter == ";":
         _refuse_grouping_points(rows[0], table)
     columns = {i: _decimal_points(rows[0][i], column) for i, column in table.items()}
-    return pd.DataFrame(columns).set_axis(rows[0], axis=1)
+    # A separator at the end of each line leaves a column with neither name nor values.
+    kept = [i for i, name in enumerate(rows[0]) if name or table[i].notna().any()]
+    return pd.DataFrame(columns).set_axis(rows[0], axis=1).iloc[:, kept]
 
 
 def _decode(path: Path) -> str:

@@ -222,7 +222,7 @@ def _translate(match: re.Match[str], names: tuple[str, ...], depth: int) -> str:
         if name in _FROM_R:
             raise DataError(f"Formulas here are Python's: write {_FROM_R[name]}() for {name}().")
         owner, _, method = name.rpartition(".")
-        return f"{_column(owner, names)}.{method}" if owner in names else name
+        return f"{_column(owner, names)}.{method}" if owner and owner in names else name
     if name == ".":
         return _EVERYTHING_ELSE
     if name not in names and depth and (name in _KEYWORDS or name.split(".")[0] in TRANSFORMS):

@@ -46,6 +46,7 @@ def build_record(
         r.name: "given" if r.name in settings.nuisance else describe(settings.learners[r.role])
         for r in estimand.regressions
     }
+    basis = settings.basis if isinstance(settings.basis, str) else "given"
     dropped = f" (missing {describe_counts(sample.missing_counts)})" if sample.dropped else ""
     return Record(
         model=model,
@@ -62,9 +63,7 @@ def build_record(
         settings={
             "order": settings.order,
             "k": by_k.at[-1] if by_k else None,
-            "basis": (settings.basis if isinstance(settings.basis, str) else "given")
-            if by_k
-            else None,
+            "basis": basis if by_k else None,
             "gram": settings.gram if by_k else None,
             "method": settings.method,
             "learner": learners,

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from hoif._types import Floats, Ints
 from hoif.data.sample import Sample
@@ -60,6 +61,11 @@ def fold_labels(folds: Any, sample: Sample) -> int | str | Ints:
 def basis_columns(basis: Any, sample: Sample) -> str | Floats:
     if isinstance(basis, str):
         return basis
+    if sparse.issparse(basis):
+        raise DataError(
+            "fit estimates a dense Gram matrix, so basis must be dense: use basis.toarray(). For a "
+            "local basis with a known Gram matrix, use hoif.ustat.chain_terms."
+        )
     if np.ndim(basis) != 2 or not np.shape(basis)[1]:
         raise DataError("basis must be 'auto', 'splines' or an array with a column per function.")
     return np.column_stack([_numbers("basis", column, sample) for column in _columns(basis)])

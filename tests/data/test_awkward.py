@@ -269,3 +269,9 @@ def test_a_region_with_no_treated_rows_is_named_even_if_nothing_is_clipped(data)
     with pytest.warns(hoif.HoifWarning, match=r"none of the \d+ rows .* to have a = 1"):
         result = fit(data, clip=1e-9)
     assert result.diagnostics["rows_clipped"] == 0
+
+
+def test_text_typed_with_other_code_points(data):
+    labels = data.g.map({1: "é", 2: "b", 3: "c"}).mask((data.g == 1) & (data.x > 0), "e\u0301")
+    typed = data.assign(g=labels, x=data.x.map(repr).str.replace("-", "\u2212"), **{"": 0})
+    assert_same(fit(typed), fit(data))

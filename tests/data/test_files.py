@@ -26,6 +26,7 @@ def test_the_clean_file(tmp_path):
         CLEAN.encode("utf-16"),
         CLEAN.replace("\n", "\r\n\r\n"),
         CLEAN.replace(",", "\t"),
+        CLEAN.replace("\n", ",\n"),
         CLEAN.replace(",", ";").replace(".", ","),
         CLEAN.replace("\n,", "\nNA , "),
         CLEAN.replace("\n,", "\n.,") + ",\n",

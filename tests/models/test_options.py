@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import hoif
 from tests.helpers import assert_same, fit
@@ -25,6 +26,7 @@ GIVEN = {"outcome0": np.zeros(N), "outcome1": np.ones(N), "propensity": np.full(
         ({"k": 10**6}, r"8,000.0 GB.*use k=\d+ or less"),
         ({"gram": "pool"}, "Did you mean 'pooled'"),
         ({"basis": "spline"}, "Did you mean 'splines'"),
+        ({"basis": sparse.eye_array(N)}, "must be dense"),
         ({"basis": np.ones(N)}, "a column per function"),
         ({"basis": np.ones((N, 2))}, "linearly dependent"),
         ({"basis": np.ones((N, 1)), "k": 2}, "basis has 1 columns"),
