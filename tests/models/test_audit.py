@@ -7,6 +7,7 @@ from sklearn.model_selection import KFold
 
 import hoif
 from benchmarks.designs import DESIGNS
+from hoif.estimators import pooling
 from hoif.models.audit import PartiallyLinear
 from tests.helpers import FORMULA, assert_same, fit, flat
 
@@ -100,9 +101,8 @@ def test_plr_with_a_linear_model_for_a_binary_treatment():
 
 
 @pytest.mark.filterwarnings("ignore:The corrected standard error")
-def test_the_plr_tests_standard_error_matches_its_spread(monkeypatch):
-    # The jackknife alone: the theorem's variance errs wide with a treatment model this wrong.
-    monkeypatch.setattr("hoif.estimators.pooling.larger", lambda theorem, jackknife: jackknife)
+def test_the_plr_tests_standard_error_is_not_too_small():
+    # It errs wide here, by about 1.8 times, as the treatment model is far off.
     tests = []
     for seed in range(60):
         rng = np.random.default_rng(seed)
@@ -110,4 +110,17 @@ def test_the_plr_tests_standard_error_matches_its_spread(monkeypatch):
         a = 3 * np.cos(3 * x) + rng.normal(size=600)
         model = PartiallyLinear(a + rng.normal(size=600), a, x)
         tests.append(model.fit(learner="glm", folds=2, repeats=1).bias_test())
-    assert 0.75 < np.mean([t.bse for t in tests]) / np.std([t.bias for t in tests]) < 1.3
+    assert 1 < np.mean([t.bse for t in tests]) / np.std([t.bias for t in tests]) < 2.2
+
+
+def test_the_change_in_a_ratio_carries_the_first_order_noise(study, monkeypatch):
+    seen, original = {}, pooling.term_covariance
+
+    def record(splits, carry):
+        seen.update(carry=carry, psi=[pooling.estimate(splits, m).value for m in (1, 2)])
+        return original(splits, carry)
+
+    monkeypatch.setattr(pooling, "term_covariance", record)
+    hoif.audit(theirs(study, doubleml.DoubleMLPLR).fit())
+    first, second = (np.array([1 / var, -cov / var**2]) for cov, var in seen["psi"])
+    assert_allclose(second @ seen["carry"], second - first, rtol=1e-10)

@@ -77,7 +77,7 @@ def test_nhefs_agrees_with_the_published_estimates():
 def test_the_default_covers_where_first_order_does_not():
     design = DESIGNS["nonlinear"]
     target, covered = truth(design)["ATE"], []
-    for seed in range(60):
+    for seed in range(100):
         result = hoif.ATE.from_formula("y ~ a | .", design.draw(seed)).fit(learner="glm")
         intervals = [r.conf_int().loc["ATE"] for r in (result.first_order, result)]
         covered.append([low < target < high for low, high in intervals])
