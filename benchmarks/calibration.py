@@ -10,18 +10,18 @@ import warnings
 from collections.abc import Iterator
 from itertools import takewhile
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
-from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from joblib import Memory, Parallel, delayed
 
 import hoif
 from benchmarks.calibration_report import report
 from benchmarks.designs import DESIGNS, truth
-from hoif.functionals import Regression
-from hoif.nuisance.fit import fit_regression
+from hoif.nuisance import learners
 
 RESULTS = Path(__file__).parent / "results" / "calibration.csv"
 PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
@@ -35,58 +35,30 @@ class Job(NamedTuple):
     learner: str
     seed: int
     rivals: bool
-    """Whether to run orders 3 and 4 and DoubleML too, which cost several times the default."""
+    """Whether to run orders 3 and 4 too, which cost several times the default."""
 
 
-class _Wrapped(BaseEstimator):
-    """One of hoif's learners as a scikit-learn estimator, so that DoubleML can use the same."""
-
-    def __init__(self, learner: str = "glm") -> None:
-        self.learner = learner
-
-    def fit(self, x: np.ndarray, y: np.ndarray) -> "_Wrapped":
-        self.x_, self.y_, self.classes_ = x, y.astype(float), np.array([0, 1])
-        return self
-
-    def _mean(self, new: np.ndarray) -> np.ndarray:
-        n, rows = len(self.y_), np.arange(len(self.y_) + len(new))
-        regression = Regression("", "outcome", np.resize(self.y_, len(rows)), rows < n)
-        terms = np.vstack([self.x_, new])
-        return fit_regression(self.learner, regression, terms, rows[:n], rows[n:], 0).values
-
-
-class _Regressor(RegressorMixin, _Wrapped):
-    def predict(self, new: np.ndarray) -> np.ndarray:
-        return self._mean(new)
-
-
-class _Classifier(ClassifierMixin, _Wrapped):
-    def predict_proba(self, new: np.ndarray) -> np.ndarray:
-        p = self._mean(new)
-        return np.column_stack([1 - p, p])
-
-    def predict(self, new: np.ndarray) -> np.ndarray:
-        return self._mean(new) > 0.5
-
-
-def _doubleml(data: pd.DataFrame, job: Job) -> tuple[float, float]:
+def _doubleml(data: pd.DataFrame, wide: pd.DataFrame) -> tuple[float, float]:
+    """With the same learners: it is given their predictions from the first split."""
     import doubleml
-    from sklearn.model_selection import StratifiedKFold
+    from doubleml.utils import DMLDummyClassifier, DMLDummyRegressor
 
     table = doubleml.DoubleMLData(pd.get_dummies(data, drop_first=True, dtype=float), "y", "a")
-    learners = _Regressor(job.learner), _Classifier(job.learner)
-    model = doubleml.DoubleMLIRM(table, *learners, draw_sample_splitting=False)
-    folds = StratifiedKFold(5, shuffle=True, random_state=job.seed).split(data, data.a)
-    model.set_sample_splitting(list(folds)).fit()
+    model = doubleml.DoubleMLIRM(table, DMLDummyRegressor(), DMLDummyClassifier())
+    names = {"ml_g0": "outcome0", "ml_g1": "outcome1", "ml_m": "propensity"}
+    given = {key: wide[name].to_numpy()[:, :1] for key, name in names.items()}
+    model.fit(external_predictions={"a": given})
     return model.coef.item(), model.se.item()
 
 
-def replicate(job: Job) -> pd.DataFrame:
+def replicate(job: Job, cache: str | None = None) -> pd.DataFrame:
     """One data set as a treatment problem, and as one of missing data with y seen where a = 1."""
     design = DESIGNS[job.design]
     data, true = design.draw(job.seed), truth(design)
     rows = []
-    with warnings.catch_warnings():
+    # Boosting is most of the cost, and "auto" holds the very models that "gbm" does.
+    boosted = Memory(cache, verbose=0).cache(learners._boosted)
+    with warnings.catch_warnings(), patch.object(learners, "_boosted", boosted):
         warnings.simplefilter("ignore")
         ate = hoif.ATE.from_formula("y ~ a | .", data)
         mean = hoif.MissingMean.from_formula("y ~ . - a", data.assign(y=data.y.where(data.a == 1)))
@@ -122,9 +94,8 @@ def replicate(job: Job) -> pd.DataFrame:
                 rows.append(
                     [problem, method, error, se, *(extra if result is second else [None] * 2)]
                 )
-        if job.rivals:
-            estimate, se = _doubleml(data, job)
-            rows.append(["treatment", "DoubleML", estimate - true["ATE"], se, None, None])
+        estimate, se = _doubleml(data, wide)
+        rows.append(["treatment", "DoubleML", estimate - true["ATE"], se, None, None])
     return pd.DataFrame([[*job[:3], *row] for row in rows], columns=COLUMNS)
 
 
@@ -134,24 +105,24 @@ def stored(path: Path) -> pd.DataFrame:
     return pd.read_csv(path).drop_duplicates(COLUMNS[:5], keep="last")
 
 
-def check_current(done: pd.DataFrame, learners: list[str], path: Path) -> None:
+def check_current(done: pd.DataFrame, names: list[str], path: Path) -> None:
     """Replicates of a different estimator must not be mixed in: recompute one for each learner."""
     defaults = done[(done.method == "default") & (done.problem == "treatment")]
-    for _, old in defaults[defaults.learner.isin(learners)].groupby("learner").head(1).iterrows():
+    for _, old in defaults[defaults.learner.isin(names)].groupby("learner").head(1).iterrows():
         new = replicate(Job(old.design, old.learner, old.seed, False)).iloc[1]
         if not np.allclose([new.error, new.se], [old.error, old.se], rtol=0, atol=1e-3 * old.se):
             raise SystemExit(f"The estimator has changed since {path} was written. Delete it.")
 
 
 def missing_jobs(done: pd.DataFrame, arguments: argparse.Namespace) -> Iterator[Job]:
-    """In order of the share of each learner's replicates, so that a stop leaves an even table."""
+    """By seed, so that a stop leaves an even table."""
     have = set(done[["design", "learner", "seed", "method"]].itertuples(index=False, name=None))
     counts = {name: arguments.replicates or REPLICATES[name] for name in arguments.learners}
-    order = sorted((seed / n, name, seed) for name, n in counts.items() for seed in range(n))
-    for _, learner, seed in order:
+    order = sorted((seed, name) for name, n in counts.items() for seed in range(n))
+    for seed, learner in order:
         rivals = arguments.rivals is None or seed < arguments.rivals
         for design in arguments.designs:
-            if (design, learner, seed, "DoubleML" if rivals else "default") not in have:
+            if (design, learner, seed, "order 4" if rivals else "DoubleML") not in have:
                 yield Job(design, learner, seed, rivals)
 
 
@@ -160,10 +131,11 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=list(DESIGNS))
     parser.add_argument("--learners", nargs="+", choices=REPLICATES, default=list(REPLICATES))
     parser.add_argument("--replicates", type=int, help=f"of each learner ({REPLICATES})")
-    parser.add_argument("--rivals", type=int, help="replicates with orders 3, 4 and DoubleML (all)")
+    parser.add_argument("--rivals", type=int, help="replicates with orders 3 and 4 (all)")
     parser.add_argument("--minutes", type=float, default=np.inf, help="stop after this long")
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--results", type=Path, default=RESULTS)
+    parser.add_argument("--cache", help="a folder to keep boosted fits in, 8 MB for each seed")
     parser.add_argument("--report", action="store_true", help="only write the tables")
     arguments = parser.parse_args(argv)
     path = arguments.results
@@ -174,10 +146,12 @@ def main(argv: list[str] | None = None) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         jobs = takewhile(lambda _: time.monotonic() < deadline, missing_jobs(done, arguments))
         parallel = Parallel(arguments.jobs, return_as="generator_unordered", batch_size=1)
-        for rows in parallel(delayed(replicate)(job) for job in jobs):
-            text = rows.to_csv(header=not path.exists(), index=False, float_format="%.5g")
-            with path.open("a") as file:
-                file.write(text)
+        with TemporaryDirectory() as scratch:
+            cache = arguments.cache or scratch
+            for rows in parallel(delayed(replicate)(job, cache) for job in jobs):
+                text = rows.to_csv(header=not path.exists(), index=False, float_format="%.5g")
+                with path.open("a") as file:
+                    file.write(text)
     tables = report(stored(path))
     print(tables)
     if path == RESULTS:
