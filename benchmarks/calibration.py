@@ -19,7 +19,8 @@ import pandas as pd
 from joblib import Memory, Parallel, delayed
 
 import hoif
-from benchmarks.calibration_report import report
+from benchmarks import studies
+from benchmarks.calibration_report import STUDY, report
 from benchmarks.designs import DESIGNS, truth
 from hoif.nuisance import learners
 
@@ -51,8 +52,27 @@ def _doubleml(data: pd.DataFrame, wide: pd.DataFrame) -> tuple[float, float]:
     return model.coef.item(), model.se.item()
 
 
+def replicate_study(job: Job) -> pd.DataFrame:
+    """`se` is the distance to the limit on the truth's side, over 1.96, as not every interval is
+    the estimate plus or minus 1.96 standard errors."""
+    study, target = studies.STUDIES[job.design], studies.truth(job.design)
+    data, _ = study.draw(studies.World(np.random.default_rng([job.seed, 2009]), study.n))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        result = study.fit(data, learner=job.learner, seed=job.seed, progress=False)
+    rows = []
+    for method, one in (("order 1", result.first_order), ("default", result)):
+        estimate, low, high = studies.interval(one, study.parameter)
+        se = (estimate - low if target < estimate else high - estimate) / 1.959964
+        k = result.settings["k"] if one is result else None
+        rows.append([*job[:3], STUDY, method, estimate - target, se, k, None])
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
 def replicate(job: Job, cache: str | None = None) -> pd.DataFrame:
     """One data set as a treatment problem, and as one of missing data with y seen where a = 1."""
+    if job.design in studies.STUDIES:
+        return replicate_study(job)
     design = DESIGNS[job.design]
     data, true = design.draw(job.seed), truth(design)
     rows = []
@@ -106,9 +126,12 @@ def stored(path: Path) -> pd.DataFrame:
 
 
 def check_current(done: pd.DataFrame, names: list[str], path: Path) -> None:
-    """Replicates of a different estimator must not be mixed in: recompute one for each learner."""
-    defaults = done[(done.method == "default") & (done.problem == "treatment")]
-    for _, old in defaults[defaults.learner.isin(names)].groupby("learner").head(1).iterrows():
+    """Replicates of a different estimator must not be mixed in: recompute one for each learner,
+    and for each study."""
+    defaults = done[(done.method == "default") & (done.problem != "missing")]
+    kinds = ["learner", defaults.design.where(defaults.problem == STUDY, "")]
+    firsts = defaults.groupby(kinds).head(1)
+    for _, old in firsts[firsts.learner.isin(names)].iterrows():
         new = replicate(Job(old.design, old.learner, old.seed, False)).iloc[1]
         if not np.allclose([new.error, new.se], [old.error, old.se], rtol=0, atol=1e-3 * old.se):
             raise SystemExit(f"The estimator has changed since {path} was written. Delete it.")
@@ -122,13 +145,20 @@ def missing_jobs(done: pd.DataFrame, arguments: argparse.Namespace) -> Iterator[
     for seed, learner in order:
         rivals = arguments.rivals is None or seed < arguments.rivals
         for design in arguments.designs:
-            if (design, learner, seed, "order 4" if rivals else "DoubleML") not in have:
+            last = "default" if design not in DESIGNS else "order 4" if rivals else "DoubleML"
+            if (design in DESIGNS or learner == "glm") and (
+                design,
+                learner,
+                seed,
+                last,
+            ) not in have:
                 yield Job(design, learner, seed, rivals)
 
 
 def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=list(DESIGNS))
+    names = [*DESIGNS, *studies.STUDIES]
+    parser.add_argument("--designs", nargs="+", choices=names, default=names, metavar="NAME")
     parser.add_argument("--learners", nargs="+", choices=REPLICATES, default=list(REPLICATES))
     parser.add_argument("--replicates", type=int, help=f"of each learner ({REPLICATES})")
     parser.add_argument("--rivals", type=int, help="replicates with orders 3 and 4 (all)")

@@ -6,14 +6,18 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.designs import DESIGNS
+from benchmarks.studies import STUDIES
 
+STUDY = "other estimands"
 CELL = ["learner", "problem", "design"]
 METHODS = ["order 1", "default", "order 3", "order 4", "DoubleML"]
 
 
 def summarise(replicates: pd.DataFrame) -> pd.DataFrame:
     rows = replicates.assign(
-        square=replicates.error**2, covered=replicates.error.abs() <= 1.959964 * replicates.se
+        square=replicates.error**2,
+        covered=replicates.error.abs() <= 1.959964 * replicates.se,
+        above=replicates.error > 1.644854 * replicates.se,
     )
     # Orders 3 and 4 may have fewer replicates, so they meet the default on the same data sets.
     default = rows[rows.method == "default"].set_index([*CELL, "seed"]).square
@@ -26,6 +30,7 @@ def summarise(replicates: pd.DataFrame) -> pd.DataFrame:
         default_rmse=("default_square", "mean"),
         se=("se", "mean"),
         coverage=("covered", "mean"),
+        above=("above", "mean"),
         k=("k", "median"),
         refuted=("refuted", "mean"),
     )
@@ -55,10 +60,14 @@ def misses(table: pd.DataFrame) -> Iterator[str]:
             ratio = rows.rmse[method] / rows.default_rmse[method]
             targets.append((f"{method}'s RMSE / the default's", ratio, 0, 2))
         # Boosting approximates a linear truth; it does not contain it.
-        if DESIGNS[design].right and learner != "gbm":
+        if design in DESIGNS and DESIGNS[design].right and learner != "gbm":
             targets.append(("share refuted", default.refuted, 0, 0.07 + slack(0.07)))
         if (design, learner) == ("nonlinear", "glm"):
             targets.append(("share refuted", default.refuted, 0.9, 1))
+        if problem == STUDY:
+            del targets[1:]
+        if design == "no_heterogeneity":
+            targets.append(("share rejected", default.above, 0, 0.05 + slack(0.05)))
         for what, value, least, most in targets:
             if not least <= value <= most:
                 bound = f"at least {least:.3g}" if value < least else f"at most {most:.3g}"
@@ -82,12 +91,16 @@ def report(replicates: pd.DataFrame) -> str:
         "refuted %",
     ]
     for (learner, problem), part in table.groupby(level=["learner", "problem"]):
-        lines += ["", f'## `learner="{learner}"`, {problem} problem', ""]
+        title = problem if problem == STUDY else f"{problem} problem"
+        lines += ["", f'## `learner="{learner}"`, {title}', ""]
         cells = [header, ["---"] * len(header)]
         part = part.droplevel(["learner", "problem"])
-        for key in ((d, m) for d in DESIGNS for m in METHODS if (d, m) in part.index):
+        for key in ((d, m) for d in (*DESIGNS, *STUDIES) for m in METHODS if (d, m) in part.index):
             cells.append([key[0] if key[1] == METHODS[0] else "", key[1], *_figures(part.loc[key])])
         lines += ["| " + " | ".join(row) + " |" for row in cells]
+        if (null := ("no_heterogeneity", "default")) in part.index:
+            share = 100 * part.above[null]
+            lines += ["", f"At the null, the 5% test of no heterogeneity rejected {share:.1f}%."]
     return "\n".join(lines)
 
 

@@ -8,21 +8,37 @@ from hoif import datasets, ustat
 from hoif._version import __version__
 from hoif.errors import DataError, HoifWarning
 from hoif.models.ate import ATE
+from hoif.models.att import ATT
 from hoif.models.audit import audit
-from hoif.models.covariance import ConditionalCovariance
+from hoif.models.covariance import ConditionalCovariance, ConditionalProduct, ConditionalVariance
+from hoif.models.custom import CustomFunctional
+from hoif.models.heterogeneity import EffectHeterogeneity
 from hoif.models.missing import MissingMean
+from hoif.models.structural import MarginalStructuralModel
+from hoif.models.weighted_ate import VarianceWeightedATE
+from hoif.results.invert import invert_test
+from hoif.results.pool import pool
 from hoif.results.result import Result, load
 
 __all__ = [
     "ATE",
+    "ATT",
     "ConditionalCovariance",
+    "ConditionalProduct",
+    "ConditionalVariance",
+    "CustomFunctional",
     "DataError",
+    "EffectHeterogeneity",
     "HoifWarning",
+    "MarginalStructuralModel",
     "MissingMean",
     "Result",
+    "VarianceWeightedATE",
     "__version__",
     "audit",
     "datasets",
+    "invert_test",
     "load",
+    "pool",
     "ustat",
 ]

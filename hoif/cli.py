@@ -21,6 +21,17 @@ DEMO_FORMULA = (
 _MODEL_OPTIONS = {
     "reference": "the untreated level of the treatment",
     "missing": "drop or raise, for rows that lack a covariate or the treatment (drop)",
+    "weights": "the column of sampling weights",
+    "groups": "the column of clusters",
+    "by": "the column of a modifier, within whose levels to estimate the effect",
+    "second_outcome": "the column of a trial's second outcome",
+    "structure": "a marginal structural model's terms (the treatment)",
+    "link": "its link: identity, log or logit (identity)",
+}
+_NUMERIC_MODEL_OPTIONS = {
+    "propensity": "the probability of treatment, if known: a number or a column",
+    "tilt": "log odds ratio of being seen, per unit of a missing outcome (0)",
+    **{f"h{i}": f"H{i} of a custom functional: a number or a column" for i in range(1, 5)},
 }
 _FIT_OPTIONS = {
     "order": "1 for plain AIPW, 2 or more to correct its bias (2)",
@@ -58,8 +69,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     fit.add_argument("--estimand", default="ate", help=f"{', '.join(ESTIMANDS)} (ate)")
     for name, text in _MODEL_OPTIONS.items():
-        fit.add_argument(f"--{name}", help=text)
-    for name, text in _FIT_OPTIONS.items():
+        fit.add_argument(f"--{name.replace('_', '-')}", help=text)
+    for name, text in (_NUMERIC_MODEL_OPTIONS | _FIT_OPTIONS).items():
         fit.add_argument(f"--{name.replace('_', '-')}", type=_value, help=text)
     fit.add_argument("--format", choices=["text", "html", "latex", "csv"], default="text")
     fit.add_argument("--save", metavar="PATH", help="also write the result, for hoif.load")
@@ -79,7 +90,7 @@ def _fit(arguments: argparse.Namespace) -> None:
     result = Analysis(
         arguments.formula,
         arguments.estimand,
-        {name: given[name] for name in _MODEL_OPTIONS if name in given},
+        {name: given[name] for name in _MODEL_OPTIONS | _NUMERIC_MODEL_OPTIONS if name in given},
         {name: given[name] for name in _FIT_OPTIONS if name in given},
     ).run(read_delimited(arguments.file))
     print(getattr(result.summary(), f"as_{arguments.format}")().rstrip("\n"))

@@ -4,7 +4,7 @@ import difflib
 import sys
 import warnings
 from collections.abc import Iterable
-from numbers import Integral
+from numbers import Integral, Real
 
 
 class DataError(ValueError):
@@ -38,6 +38,14 @@ def check_choice(option: str, value: object, choices: Iterable[str]) -> str:
             f"{option} must be one of {listed}, not {value!r}.{near_match(value, choices)}"
         )
     return value
+
+
+def check_alpha(alpha: float) -> float:
+    if not isinstance(alpha, Real) or not 0 < alpha < 1:
+        raise DataError(
+            f"alpha must lie between 0 and 1 (0.05 gives 95% intervals), not {alpha!r}."
+        )
+    return float(alpha)
 
 
 def check_integer(option: str, value: object, low: int, high: int | None = None) -> int:

@@ -5,17 +5,19 @@ how the nuisances b and p follow from fitted regressions. One estimator serves e
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import itemgetter
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from hoif._types import Floats, Mask
+from hoif._types import Floats, Ints, Mask
 
 Predictions = Mapping[str, Floats]
 """Each regression's out-of-fold values, by name."""
+Nuisance = Callable[[Predictions], Floats]
+Piece = float | Floats | Nuisance
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,13 @@ class Regression:
     target: Floats
     rows: Mask
     given: Floats | None = None
+    weights: Floats | None = None
+    per: Floats | None = None
+    """If set, the mean of `target` is divided by the mean of this."""
+    classes: Ints | None = None
+    """If set, `target` marks one of these classes, whose probabilities are learned together."""
+    guides_basis: bool = True
+    """False if other regressions already show the basis this one's structure."""
 
     @cached_property
     def levels(self) -> tuple[float, float] | None:
@@ -34,6 +43,9 @@ class Regression:
         seen = self.target[self.rows]
         low, high = float(seen.min(initial=np.inf)), float(seen.max(initial=-np.inf))
         return (low, high) if low < high and ((seen == low) | (seen == high)).all() else None
+
+    def weighted(self, by: Floats) -> "Regression":
+        return replace(self, weights=by if self.weights is None else by * self.weights)
 
 
 class Residuals(NamedTuple):
@@ -46,52 +58,154 @@ class Residuals(NamedTuple):
 
 @dataclass(frozen=True)
 class Functional:
-    """`b_dot` is the paper's, a sign that makes the weight b_dot H1 non-negative; p_dot is 1."""
+    """E[H], or E[H] / E[per]."""
 
-    h1: Floats
-    h2: Floats
-    h3: Floats
-    h4: Floats
-    b: Callable[[Predictions], Floats]
-    p: Callable[[Predictions], Floats]
-    b_dot: float
-    b_regression: str
-    """The regression that b is linear in."""
+    raw_weight: Floats
+    """b_dot H1, never negative."""
+    raw_residuals: Callable[[Predictions], Residuals]
+    fits: tuple[str, ...]
+    """The regressions that b is linear in."""
+    per: Floats | None = None
+    symmetric: bool = False
+    """Whether p is a regression on the same footing as b."""
+    joins_previous: bool = False
+    """Whether this is a further part of the functional before it, to be added to that."""
+
+    @cached_property
+    def _unit(self) -> float:
+        """1 / p_dot. The ridges count in rows, so a row with weight must weigh one on average."""
+        return float(self.raw_weight.sum() / np.count_nonzero(self.raw_weight))
 
     @property
     def weight(self) -> Floats:
         """w, for the Gram matrix E[w z z']."""
-        return self.b_dot * self.h1
+        return self.raw_weight / self._unit
 
     def residuals(self, predictions: Predictions) -> Residuals:
-        b, p = self.b(predictions), self.p(predictions)
-        h1, h2, h3, h4 = self.h1, self.h2, self.h3, self.h4
-        delta = h1 * b + h3
-        return Residuals(p * delta + b * h2 + h4, (h1 * p + h2) * self.b_dot, delta)
+        h, eps, delta = self.raw_residuals(predictions)
+        total = 1.0 if self.per is None else self.per.mean()
+        return Residuals(h / total, eps / total, delta / self._unit)
+
+    def weighted(self, by: Floats) -> "Functional":
+        """The same functional in the population where each row counts `by` times."""
+        return replace(
+            self,
+            raw_weight=by * self.raw_weight,
+            raw_residuals=lambda fitted: Residuals(*(by * r for r in self.raw_residuals(fitted))),
+            per=by if self.per is None else by * self.per,
+        )
+
+
+def member(
+    h1: Floats, h2: Piece, h3: Piece, h4: Piece, b: Piece, p: Piece, fits: tuple[str, ...]
+) -> Functional:
+    """H1 keeps one sign, which is the paper's b_dot."""
+    b_dot = float(np.sign(h1.sum()))
+
+    def residuals(predictions: Predictions) -> Residuals:
+        two, three, four, b_hat, p_hat = (
+            piece(predictions) if callable(piece) else piece for piece in (h2, h3, h4, b, p)
+        )
+        delta = h1 * b_hat + three
+        return Residuals(p_hat * delta + b_hat * two + four, (h1 * p_hat + two) * b_dot, delta)
+
+    return Functional(np.abs(h1), residuals, fits)
 
 
 def coarsened_mean(
-    outcome: Floats,
-    seen: Mask,
-    regression: str,
-    probability: Callable[[Predictions], Floats],
-    clip: float,
+    outcome: Floats, seen: Mask, regression: str, probability: Nuisance, clip: float
 ) -> Functional:
     """E[b(X)], b the mean outcome where it is `seen`: Examples 2a and 3.
 
     `probability` gives the chance of being seen, which is raised to `clip` before inverting.
     """
-    n = len(seen)
-    return Functional(
-        h1=-seen.astype(float),
-        h2=np.broadcast_to(1.0, n),
+    return member(
+        h1=-1.0 * seen,
+        h2=1.0,
         h3=np.where(seen, outcome, 0.0),
-        h4=np.broadcast_to(0.0, n),
+        h4=0.0,
         b=itemgetter(regression),
         p=lambda predictions: 1 / np.maximum(probability(predictions), clip),
-        b_dot=-1.0,
-        b_regression=regression,
+        fits=(regression,),
     )
+
+
+def mean_among(
+    among: Mask, outcome: Floats, seen: Mask, regression: str | None, odds: Nuisance
+) -> Functional:
+    """E[b(X) | among], b the mean outcome where it is `seen`: the two means of the ATT.
+
+    `odds` is P(among | X) / P(seen | X). No regression is needed if the two sets are the same.
+    """
+    b: Piece = itemgetter(regression) if regression else float(outcome[seen].mean())
+    fits = (regression,) if regression else ()
+    whole = member(-1.0 * seen, 1.0 * among, np.where(seen, outcome, 0.0), 0.0, b, odds, fits)
+    return replace(whole, per=1.0 * among)
+
+
+def tilted_mean(
+    outcome: Floats, seen: Mask, tilt: Floats, regression: str, probability: Nuisance, clip: float
+) -> Functional:
+    """The mean of an outcome missing not at random: Example 2b.
+
+    `tilt` is exp(-alpha Y) times any function of X. The regression and `probability`, the chance
+    of being seen, are both learned with the seen rows weighted by it.
+    """
+    y = np.where(seen, outcome, 0.0)
+    return member(
+        h1=-tilt * seen,
+        h2=1.0 - seen,
+        h3=tilt * y,
+        h4=y,
+        b=itemgetter(regression),
+        p=lambda predictions: 1 / np.maximum(probability(predictions), clip) - 1,
+        fits=(regression,),
+    )
+
+
+def tilted_arm(
+    outcome: Floats,
+    arm: Mask,
+    tilt: Floats,
+    regressions: tuple[str, str, str],
+    chances: tuple[Nuisance, Nuisance],
+    clip: float,
+) -> tuple[Functional, Functional]:
+    """An arm's mean when its outcomes are missing as in Example 2b, in two parts.
+
+    `regressions` are of the seen outcomes, plain and weighted by `tilt`, and of being seen;
+    `chances` are of being in the arm and, weighted, of being seen. The bias is a sum of two
+    products of errors, one from the confounding and one from the missing outcomes, and each part
+    estimates one. With no tilt they add up to `coarsened_mean`.
+    """
+    seen = arm & ~np.isnan(outcome)
+    y = np.where(seen, outcome, 0.0)
+
+    def parts(predictions: Predictions) -> tuple[Residuals, Residuals]:
+        plain, unseen, share = (predictions[name] for name in regressions)
+        in_arm, observed = (chance(predictions) for chance in chances)
+        both = np.maximum(in_arm * observed, clip)
+        mean = unseen + share * (plain - unseen)
+        # The completed outcome's residual, times the chance of being seen.
+        residual = seen * (observed + tilt * (1 - observed)) * (y - unseen)
+        residual += arm * observed * (unseen - mean)
+        odds = (seen * tilt * (1 - observed) - (arm & ~seen) * observed) / both
+        return (
+            Residuals(mean + residual / both, arm * observed / both - 1, residual),
+            Residuals(0 * y, odds, seen * tilt * (y - unseen)),
+        )
+
+    return (
+        Functional(1.0 * seen, lambda fitted: parts(fitted)[0], regressions[:1]),
+        Functional(tilt * seen, lambda f: parts(f)[1], regressions[1:2], joins_previous=True),
+    )
+
+
+def conditional_product(
+    y: Piece, a: Piece, b: Piece, p: Piece, n: int, fits: tuple[str, ...]
+) -> Functional:
+    """E[b(X) p(X)], for b = E[Y | X] and p = E[A | X]: Example 1a, and 4 with pseudo-outcomes."""
+    return replace(member(np.full(n, -1.0), a, y, 0.0, b, p, fits), symmetric=True)
 
 
 def conditional_covariance(
@@ -100,13 +214,13 @@ def conditional_covariance(
     """E[cov(Y, A | X)]: Example 1b. Centring changes nothing but the rounding error."""
     y_centre, a_centre = y.mean(), a.mean()
     y, a = y - y_centre, a - a_centre
-    return Functional(
-        h1=np.broadcast_to(1.0, len(y)),
+    whole = member(
+        h1=np.ones(len(y)),
         h2=-a,
         h3=-y,
         h4=a * y,
         b=lambda predictions: predictions[y_regression] - y_centre,
         p=lambda predictions: predictions[a_regression] - a_centre,
-        b_dot=1.0,
-        b_regression=y_regression,
+        fits=(y_regression,),
     )
+    return replace(whole, symmetric=True)

@@ -23,6 +23,11 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
 
 def test_every_public_name_is_documented():
     members = [name for name in vars(hoif.Result) if not name.startswith("_")]
-    names = {*hoif.__all__, *hoif.ustat.__all__, *members} - {"__version__", "model", "use_t"}
+    names = {*hoif.__all__, *hoif.ustat.__all__, *members} - {
+        "__version__",
+        "model",
+        "use_t",
+        "scale",
+    }
     text = "\n".join(PAGES.values())
     assert [name for name in names if name not in text] == []

@@ -60,8 +60,9 @@ def test_expectation_is_psi_plus_truncation_and_estimation_bias(case):
         mean += orderings * MASS[rows].prod() * np.cumsum([h[rows].mean(), *terms])
 
     measure = MASS * functional.weight  # Q^2 dF
-    b_error = (functional.b(true) - functional.b(WRONG)) / functional.b_dot
-    p_error = functional.p(true) - functional.p(WRONG)
+    b_error, p_error = true["b"] - WRONG["b"], true["p"] - WRONG["p"]
+    if case == "missing":  # b_dot is -1, and p is an inverse probability
+        b_error, p_error = -b_error, 1 / true["p"] - 1 / WRONG["p"]
     z = Z @ np.linalg.inv(np.linalg.cholesky(GRAM)).T  # the paper's Z, for which GRAM is I
     omega = (z.T * measure) @ z
     b_moment, p_moment = (measure * b_error) @ z, (measure * p_error) @ z

@@ -37,17 +37,17 @@ class Moments:
     """Of w."""
     weighted_rows: Ints
     residual: Floats
-    """Of z delta."""
+    """Of z times each residual given."""
 
     @classmethod
-    def over(cls, rows: Ints, z: RowSource, weights: Floats, delta: Floats) -> "Moments":
+    def over(cls, rows: Ints, z: RowSource, weights: Floats, residuals: Floats) -> "Moments":
         own, k = weights[:, rows], z.shape[1]
         # The plain sum is the weighted ones and a remainder, which for a treatment's arms is nil.
         parts = np.vstack([own, 1 - own.sum(axis=0)])
-        sums, residual = np.zeros((len(parts), k, k)), np.zeros((len(own), k))
+        sums, residual = np.zeros((len(parts), k, k)), np.zeros((len(residuals), k))
 
         def on_block(block: slice, values: Floats) -> tuple[list[Floats], Floats]:
-            return [moment(values, w) for w in parts[:, block]], delta[:, rows[block]] @ values
+            return [moment(values, w) for w in parts[:, block]], residuals[:, rows[block]] @ values
 
         for moments, products in map_rows(on_block, z, rows):
             sums += moments

@@ -37,6 +37,17 @@ def as_frame(data: Any) -> pd.DataFrame:
         ) from None
 
 
+def check_index(what: str, values: Any, index: pd.Index) -> None:
+    """Rows are matched by position, so labels that say otherwise are an error."""
+    if not isinstance(values, pd.Series | pd.DataFrame) or values.index.equals(index):
+        return
+    if values.index.isin(index).all() or not isinstance(values.index, pd.RangeIndex):
+        raise DataError(
+            f"The index of {what} differs from the data's, and rows are matched by position. "
+            "Reindex it to the data, or pass a plain array if the order is already right."
+        )
+
+
 def _from_polars(column: Any) -> Any:
     if column.dtype.is_float() or column.dtype.is_integer():
         return column.to_numpy()
@@ -162,21 +173,22 @@ class Variable:
             )
         return self
 
-    def binary(self, role: str, reference: object = None) -> "Variable":
-        """Coded 0 for the reference level, by default the first, and 1 for the other."""
+    def discrete(self, role: str, most: int, reference: object = None) -> "Variable":
+        """Coded 0, 1, ... from the reference level, by default the first."""
         distinct, codes = np.unique(self.values, return_inverse=True)
-        levels = self.levels or tuple(map(level_label, distinct[:8].tolist()))
-        if len(distinct) != 2:
+        levels = self.levels or tuple(map(level_label, distinct[: most + 8].tolist()))
+        if not 2 <= len(distinct) <= most:
+            span = "two" if most == 2 else f"2 to {most}"
             raise DataError(
-                f"The {role} {self.name!r} must have two levels, but its {len(codes)} rows have "
+                f"The {role} {self.name!r} must have {span} levels, but its {len(codes)} rows have "
                 f"{len(distinct)}: {list(levels[:8])}. Recode it, or check which rows were kept."
             )
-        if reference is not None and _position(reference, levels, role) == 1:
-            return Variable(self.name, 1 - codes.astype(float), levels[::-1])
-        return Variable(self.name, codes.astype(float), levels)
+        first = 0 if reference is None else level_position("reference", reference, levels, role)
+        order = [first, *(i for i in range(len(levels)) if i != first)]
+        return Variable(self.name, 1.0 * np.argsort(order)[codes], tuple(levels[i] for i in order))
 
 
-def _position(level: object, levels: tuple[str, ...], role: str) -> int:
+def level_position(option: str, level: object, levels: tuple[str, ...], role: str) -> int:
     spellings = [level_label(level)]
     if isinstance(level, Real | np.bool_) and level in (0, 1):
         spellings += [str(bool(level)), str(int(bool(level)))]
@@ -184,6 +196,6 @@ def _position(level: object, levels: tuple[str, ...], role: str) -> int:
         if spelling in levels:
             return levels.index(spelling)
     raise DataError(
-        f"reference={level!r} is not a level of the {role}, whose levels are {list(levels)}."
+        f"{option}={level!r} is not a level of the {role}, whose levels are {list(levels)}."
         + near_match(level, levels)
     )

@@ -5,7 +5,7 @@ Column names may hold any character, so each is swapped for a plain alias before
 
 import ast
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import formulaic
@@ -17,6 +17,10 @@ from pandas.api.types import is_bool_dtype
 from hoif._types import Floats
 from hoif.data.columns import is_categorical
 from hoif.errors import DataError, near_match
+
+TREATMENT = "outcome ~ treatment | covariates"
+OUTCOME = "outcome ~ covariates"
+COVARIATES = "~ covariates"
 
 _STRING = r"""(?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')"""
 _TOKEN = re.compile(
@@ -118,28 +122,35 @@ class Part:
 
 @dataclass(frozen=True)
 class ParsedFormula:
-    outcome: Part
+    outcome: Part | None
     treatment: Part | None
     covariates: Part
 
 
-def parse(formula: str, names: Sequence[str], *, treatment: bool) -> ParsedFormula:
-    shape = "outcome ~ treatment | covariates" if treatment else "outcome ~ covariates"
+def parse(
+    formula: str, names: Sequence[str], forms: Sequence[str], reserved: Collection[int] = ()
+) -> ParsedFormula:
+    """`forms` are those that the model takes. `.` leaves out the `reserved` columns."""
+    shape = "' or '".join(forms)
     if not isinstance(formula, str):
         raise DataError(f"The formula must be text of the form '{shape}'.")
     names = tuple(names)
     codes, separators = _split(formula, names)
-    if separators != ("~|" if treatment else "~") or not all(codes):
+    form = {"~|": TREATMENT, "~": OUTCOME if codes[0] else COVARIATES}.get(separators)
+    codes = codes[1:] if form == COVARIATES else codes
+    if form not in forms or not all(codes):
         raise DataError(f"This model's formula has the form '{shape}', unlike {formula!r}.")
     roles = [Part(code, names) for code in codes[:-1]]
     for part, role in zip(roles, ("outcome", "treatment"), strict=False):
         _check_role(part, role)
-    taken = [column for part in roles for column in part.columns]
+    taken = {*reserved, *(column for part in roles for column in part.columns)}
     others = " + ".join(alias(i) for i in range(len(names)) if i not in taken)
     covariates = _simplified(Part(codes[-1].replace(_EVERYTHING_ELSE, f"({others or 1})"), names))
     if not all(part.columns for part in (*roles, covariates)):
         raise DataError(f"Each part of '{shape}' must name a column, unlike {formula!r}.")
-    if treatment and set(roles[0].columns) & set(roles[1].columns):
+    if form == TREATMENT and OUTCOME in forms and roles[0] == roles[1]:
+        roles.pop()
+    if len(roles) == 2 and set(roles[0].columns) & set(roles[1].columns):
         raise DataError("The outcome and the treatment use the same column. Give each its own.")
     for part, role in zip(roles, ("outcome", "treatment"), strict=False):
         # A change score may be adjusted for its baseline, so only a wholly reused role is wrong.
@@ -147,7 +158,20 @@ def parse(formula: str, names: Sequence[str], *, treatment: bool) -> ParsedFormu
             raise DataError(
                 f"The {role}, {part.label!r}, is also among the covariates. Remove it from them."
             )
-    return ParsedFormula(roles[0], roles[1] if treatment else None, covariates)
+    outcome, treatment = [*roles, None, None][:2]
+    return ParsedFormula(outcome, treatment, covariates)
+
+
+def design_matrix(structure: str, name: str, column: pd.Series) -> tuple[Floats, list[str]]:
+    """An intercept and the terms of a right-hand side in one variable, with their names."""
+    codes, separators = _split(structure.strip().removeprefix("~"), (name,))
+    part = Part(codes[0], (name,))
+    if separators or not part.code:
+        raise DataError(f"structure must be terms in {quote(name)} alone, not {structure!r}.")
+    values, names = part.evaluate(pd.DataFrame({alias(0): column}))
+    if "1" not in map(str, formulaic.Formula(part.code)):
+        raise DataError(f"structure always has an intercept, unlike {structure!r}. Keep it.")
+    return np.column_stack([np.ones(len(column)), values]), ["Intercept", *names]
 
 
 def _check_role(part: Part, role: str) -> None:
@@ -231,6 +255,10 @@ def _translate(match: re.Match[str], names: tuple[str, ...], depth: int) -> str:
 
 
 def _column(name: str, names: tuple[str, ...]) -> str:
+    return alias(column_position(name, names))
+
+
+def column_position(name: str, names: tuple[str, ...]) -> int:
     if name not in names:
         hint = near_match(name, names) or f" The first columns are {list(names[:8])}."
         if any(name in n and not n.isidentifier() for n in names):
@@ -238,4 +266,4 @@ def _column(name: str, names: tuple[str, ...]) -> str:
         raise DataError(f"The data has no column {name!r}.{hint}")
     if names.count(name) > 1:
         raise DataError(f"The data has {names.count(name)} columns named {name!r}. Rename them.")
-    return alias(names.index(name))
+    return names.index(name)

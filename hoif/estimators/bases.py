@@ -49,11 +49,12 @@ def _learned(
     found; and the fitted outcome regressions."""
     # By first row, not by name, so that swapping the arms changes nothing.
     regressions = sorted(problem.regressions, key=lambda r: int(r.rows.argmax()))
-    linear = {functional.b_regression for functional in problem.functionals}
+    linear = {name for functional in problem.functionals for name in functional.fits}
     fits = [predictions[r.name] for r in regressions if r.name in linear]
     fits = fits if settings.most_k > 2 * len(fits) else []
     most = settings.most_k - len(fits)
-    targets = [Target(r.target, r.rows) for r in regressions]
+    guides = [(y, r.rows) for r in regressions if r.guides_basis for y in (r.target, r.per)]
+    targets = [Target(y, rows) for y, rows in guides if y is not None]
     chosen = [(), *chosen_terms(problem.axes, targets, train, most - 1)]
     terms = _independent(problem.axes, problem.n, chosen, len(chosen))
     if len(terms) < settings.k:

@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from hoif._types import Floats, Ints, RowSource
 from hoif.basis.gram import PLAIN_RIDGE, STARTED_RIDGE, Grams, Moments
-from hoif.estimators.problem import Settings
+from hoif.estimators.problem import Problem, Settings
 from hoif.estimators.start import head_start
 from hoif.functionals import Residuals
 from hoif.ustat import sampling
 from hoif.ustat.blocks import moment, row_dots
+from hoif.ustat.clusters import cluster_pair_terms
 from hoif.ustat.cost import ALWAYS_EXACT
 from hoif.ustat.pairs import pair_terms
 from hoif.ustat.series import Series, exact_terms, whitener
@@ -35,6 +37,19 @@ class Correction:
     growth: float = 0.0
     """The predicted ratio of successive terms' sizes, above order 2. Below 1 they shrink."""
 
+    def mapped(self, matrix: Floats) -> "Correction":
+        """For sums of the functionals, one for each row of `matrix`."""
+        if len(matrix) == len(self.start):
+            return self
+        return replace(
+            self,
+            start=matrix @ self.start,
+            terms=self.terms @ matrix.T,
+            covariances=matrix @ self.covariances @ matrix.T,
+            monte_carlo=matrix @ self.monte_carlo @ matrix.T,
+            influence=matrix @ self.influence,
+        )
+
 
 def ladder(k: int) -> list[int]:
     """The sizes that `by_k` reports."""
@@ -43,24 +58,33 @@ def ladder(k: int) -> list[int]:
 
 def corrections(
     z: RowSource,
-    weights: Floats,
+    problem: Problem,
     residuals: Residuals,
     train: Ints,
     test: Ints,
     settings: Settings,
     rng: np.random.Generator,
 ) -> list[Correction]:
-    """`weights` and each of `residuals` have shape (q, all rows)."""
-    parts = [Moments.over(rows, z, weights, residuals.delta) for rows in (train, test)]
+    """Each of `residuals` has shape (q, all rows)."""
+    both = settings.head_start and any(f.symmetric for f in problem.functionals)
+    moved = np.stack([residuals.delta, residuals.eps]) if both else residuals.delta[None]
+    flat = moved.reshape(-1, problem.n)
+    parts = [Moments.over(rows, z, problem.weights, flat) for rows in (train, test)]
     grams = Grams(parts[0], parts[1], STARTED_RIDGE if settings.head_start else PLAIN_RIDGE)
     sizes = ladder(z.shape[1])
-    weight, (h, eps, delta) = weights[:, test], (part[:, test] for part in residuals)
-    start = np.zeros((len(sizes), 1, 1))
+    weight, (h, eps, delta) = problem.weights[:, test], (part[:, test] for part in residuals)
+    fits: Floats = np.zeros((len(sizes), 1, 1, 1))
     if settings.head_start:
-        start = head_start(z, grams, residuals.delta, train, test, sizes)
-    deltas = delta - weight * start
+        fits = head_start(z, grams, moved, train, test, sizes)
+    starts, deltas = -eps * fits[:, 0], delta - weight * fits[:, 0]
+    epses = np.broadcast_to(eps, deltas.shape)
+    if both:
+        starts, epses = starts - deltas * fits[:, 1], eps - weight * fits[:, 1]
     own_share = weight / z.shape[0] * (settings.gram == "pooled")
     values = z[test] if settings.terms_to > 2 else None
+    paired = partial(pair_terms, z, test)
+    if problem.clusters is not None:
+        paired = partial(cluster_pair_terms, z[test], problem.clusters[test])
 
     # The training ridge grows with k, so there each size needs its own pass.
     steps = range(len(sizes))
@@ -68,12 +92,12 @@ def corrections(
     out = []
     for part in passes:
         whiteners = np.array([whitener(g) for g in grams.matrices(settings.gram, sizes[part][-1])])
-        pairs = pair_terms(z, test, eps, deltas[part], whiteners, sizes[part], own_share)
+        pairs = paired(epses[part], deltas[part], whiteners, sizes[part], own_share)
         for i, s in enumerate(steps[part]):
             k, u, v = sizes[s], pairs.fit_eps[i], pairs.fit_delta[i]
             found = Correction(
                 k=k,
-                start=-eps * start[s],
+                start=starts[s],
                 terms=pairs.value[i : i + 1],
                 covariances=pairs.covariance[i : i + 1],
                 monte_carlo=np.zeros_like(pairs.covariance[:1]),
@@ -81,11 +105,20 @@ def corrections(
             )
             if values is not None:
                 whitened = [values[:, :k] @ t[:k, :k] for t in whiteners]
-                arrays = zip(whitened, whitened, eps, deltas[s], weight, strict=True)
-                first = (h + found.start).var(axis=1) / len(test)
+                arrays = zip(whitened, whitened, epses[s], deltas[s], weight, strict=True)
+                first = _first_variance(problem, h + found.start, test)
                 found = _extended(found, [Series(*a) for a in arrays], first, settings, rng)
-            out.append(found)
+            out.append(found.mapped(problem.totals))
     return out
+
+
+def _first_variance(problem: Problem, h: Floats, rows: Ints) -> Floats:
+    """Of each functional's mean over `rows`, roughly: the yardstick for Monte Carlo error."""
+    totals = problem.totals
+    shares = np.broadcast_to(problem.shares, (len(totals), problem.n))[:, rows]
+    h = totals @ h
+    means = h.sum(axis=1, keepdims=True) / shares.sum(axis=1, keepdims=True).clip(1e-300)
+    return np.square(h - shares * means).mean(axis=1) @ totals / len(rows)
 
 
 def _extended(

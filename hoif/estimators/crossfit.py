@@ -15,7 +15,8 @@ from hoif.estimators.bases import BasisRule, basis_rule
 from hoif.estimators.correction import Correction, corrections
 from hoif.estimators.problem import Problem, Settings
 from hoif.functionals import Predictions, Residuals
-from hoif.nuisance.fit import Fitted, describe, fit_regression
+from hoif.nuisance.fit import Fitted, describe
+from hoif.nuisance.fold import FoldFits
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,12 @@ class Split:
     """(functionals, n): the first-order terms H."""
     corrections: list[list[Correction]]
     """For each fold, by increasing k; empty if no higher term was asked for."""
+    shares: Floats
+    clusters: Ints | None
+
+    def centred(self, rows: Floats) -> Floats:
+        """Each row's influence on a mean that is divided by the mean of `shares`."""
+        return rows - self.shares * rows.mean(axis=1, keepdims=True)
 
 
 def steps(settings: Settings) -> int:
@@ -60,7 +67,9 @@ def cross_fit(problem: Problem, settings: Settings, tick: Callable[[], object]) 
     if rule is not None:
         correct = partial(_correct, problem, settings, rule)
         found = list(run([partial(correct, predictions[r], residuals[r], r) for r in repeats]))
-    return [Split(rows[r], fitted[r], residuals[r].h, found[r]) for r in repeats]
+    h = [problem.totals @ one.h for one in residuals]
+    design = problem.shares, problem.clusters
+    return [Split(rows[r], fitted[r], h[r], found[r], *design) for r in repeats]
 
 
 def _run(task: Callable[[int], Any], fold: int, threads: int) -> Any:
@@ -82,14 +91,13 @@ def _predict(problem: Problem, settings: Settings, repeat: int, fold: int) -> di
     train, test = _train_and_test(settings, repeat, fold)
     seed = int(np.random.default_rng([settings.seed, 1, repeat, fold]).integers(2**31))
     fitted = {name: Fitted(values[repeat, test]) for name, values in settings.nuisance.items()}
+    fold_fits = FoldFits(problem.terms, problem.clusters, train, test, seed)
     for regression in problem.regressions:
         if regression.name in fitted:
             continue
         learner = settings.learners[regression.role]
         try:
-            fitted[regression.name] = fit_regression(
-                learner, regression, problem.terms, train, test, seed
-            )
+            fitted[regression.name] = fold_fits.fit(learner, regression)
         except Exception as error:
             raise DataError(
                 f"The learner {describe(learner)} failed on {regression.name!r} in fold {fold + 1} "
@@ -126,4 +134,4 @@ def _correct(
     train, test = _train_and_test(settings, repeat, fold)
     rng = np.random.default_rng([settings.seed, 2, repeat, fold])
     z = rule(problem, predictions, _fold_rows(settings, repeat), train)
-    return corrections(z, problem.weights, residuals, train, test, settings, rng)
+    return corrections(z, problem, residuals, train, test, settings, rng)

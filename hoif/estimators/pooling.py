@@ -27,7 +27,11 @@ def estimate(splits: Sequence[Split], order: int, k: int | None = None) -> Estim
 
 def term_covariance(splits: Sequence[Split], carry: Floats) -> Floats:
     """Of psi_2 - psi_1 + carry psi_1, including the term's first-order Hoeffding part."""
-    return _over_repeats([_one_split(s, carry @ s.h, 2, None) for s in splits]).covariance
+    carried = [
+        carry @ s.centred(s.h) + s.shares * (carry @ s.h.mean(axis=1))[:, None] for s in splits
+    ]
+    found = [_one_split(split, h, 2, None) for split, h in zip(splits, carried, strict=True)]
+    return _over_repeats(found).covariance
 
 
 def sizes(splits: Sequence[Split]) -> list[int]:
@@ -51,25 +55,37 @@ def _over_repeats(estimates: Sequence[Estimate]) -> Estimate:
 
 def _one_split(split: Split, h: Floats, order: int, k: int | None) -> Estimate:
     if order == 1:
-        return Estimate(h.mean(axis=1), _covariance_of_mean(h))
+        return Estimate(h.mean(axis=1), _covariance_of_mean(split, h))
 
     found = at_most(split, k)
-    h = h[:, np.concatenate(split.folds)] + np.hstack([c.start for c in found])
+    h = h + _in_row_order(split, [c.start for c in found])
     shares = np.array([len(rows) for rows in split.folds]) / h.shape[1]
     terms = np.tensordot(shares, [c.terms[: order - 1].sum(axis=0) for c in found], 1)
     degenerate = np.tensordot(shares**2, [c.covariances[: order - 1] for c in found], 1)
     monte_carlo = np.tensordot(shares**2, [c.monte_carlo[order - 2] for c in found], 1)
 
     # Theorem 3.23 omits the terms' first-order part. The jackknife has it, but counts W_22 twice.
-    theorem = _covariance_of_mean(h) + degenerate[0]
-    jackknife = _covariance_of_mean(h + np.hstack([c.influence for c in found])) - degenerate[0]
+    theorem = _covariance_of_mean(split, h) + degenerate[0]
+    influence = _in_row_order(split, [c.influence for c in found])
+    jackknife = _covariance_of_mean(split, h + influence) - degenerate[0]
     lower = larger(theorem, jackknife)
     covariance = larger(lower, lower + degenerate[1:].sum(axis=0)) + monte_carlo
     return Estimate(h.mean(axis=1) + terms, covariance)
 
 
-def _covariance_of_mean(rows: Floats) -> Floats:
-    return np.atleast_2d(np.cov(rows, ddof=0)) / rows.shape[1]
+def _in_row_order(split: Split, by_fold: Sequence[Floats]) -> Floats:
+    out = np.empty_like(split.h)
+    for rows, values in zip(split.folds, by_fold, strict=True):
+        out[:, rows] = values
+    return out
+
+
+def _covariance_of_mean(split: Split, rows: Floats) -> Floats:
+    units, n = split.centred(rows), rows.shape[1]
+    if split.clusters is not None:
+        units = np.array([np.bincount(split.clusters, one) for one in units])
+    count = units.shape[1]
+    return units @ units.T / n**2 * (count / (count - 1) * (n - 1) / n)
 
 
 def larger(a: Floats, b: Floats) -> Floats:

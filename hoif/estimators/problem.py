@@ -1,7 +1,7 @@
 """What a model hands to the estimator, and how it is to be estimated."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -30,10 +30,37 @@ class Problem:
     axes: Sequence[Axis]
     """What the basis is built from."""
     strata: Sequence[Stratum]
+    clusters: Ints | None = None
+    """Each row's cluster, numbered in order of first appearance."""
 
     @property
     def n(self) -> int:
         return len(self.terms)
+
+    @property
+    def units(self) -> int:
+        """Independent units: clusters, or rows."""
+        return self.n if self.clusters is None else int(self.clusters.max()) + 1
+
+    @cached_property
+    def unit_strata(self) -> Sequence[Stratum]:
+        """With clusters, each stratum holds those that have a row in it."""
+        if self.clusters is None:
+            return self.strata
+        return [replace(s, rows=np.unique(self.clusters[s.rows])) for s in self.strata]
+
+    @cached_property
+    def totals(self) -> Floats:
+        """The matrix that adds each functional's parts together."""
+        owner = np.cumsum([not functional.joins_previous for functional in self.functionals]) - 1
+        return 1.0 * (owner == np.arange(owner[-1] + 1)[:, None])
+
+    @cached_property
+    def shares(self) -> Floats:
+        """What each row adds to the denominator of each total, scaled to a mean of one."""
+        pers = [f.per for f in self.functionals if not f.joins_previous]
+        rows = [np.ones(1) if per is None else per / per.mean() for per in pers]
+        return np.array(np.broadcast_arrays(*rows))
 
     @cached_property
     def weights(self) -> Floats:

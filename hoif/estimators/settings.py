@@ -43,6 +43,11 @@ def resolve(
     seed = check_integer("seed", seed, 0)
     if check_integer("n_jobs", n_jobs, -1) == 0:
         raise DataError("n_jobs must be a number of workers, or -1 for all of them, not 0.")
+    if order > 2 and problem.clusters is not None:
+        raise DataError(
+            f"With groups=, the order is at most 2: the terms of order {order} would join rows of "
+            "one cluster. Use order=2."
+        )
     terms_to = order if order > 1 or all(map(is_auto, (k, basis, gram, method))) else 2
     learners = _learners(problem, learner, nuisance)
     labels = _labels(problem, folds, repeats, seed, terms_to, nuisance)
@@ -105,7 +110,7 @@ def _labels(
 ) -> list[Ints]:
     if not is_auto(repeats):
         repeats = check_integer("repeats", repeats, 1, MAX_REPEATS)
-    splitting.require_splittable(problem.strata, problem.n, order, 2)
+    splitting.require_splittable(problem, order, 2)
     if isinstance(folds, np.ndarray):
         if not is_auto(repeats) and repeats != len(folds):
             raise DataError("Fold labels fix the splits, so they cannot be repeated. Drop repeats.")
@@ -128,17 +133,19 @@ def _labels(
             "whose predictions came from the same training rows."
         )
     if is_auto(folds):
-        most = splitting.most_folds(problem.strata, problem.n, order)
+        most = splitting.most_folds(problem, order)
         count = min(5 if problem.n < 100_000 else 2, most)
     else:
         count = check_integer("folds", folds, 2, splitting.MAX_FOLDS)
-        splitting.require_splittable(problem.strata, problem.n, order, count)
+        splitting.require_splittable(problem, order, count)
     if isinstance(repeats, str):
         repeats = 3 if problem.n < 10_000 else 1
-    return [
-        splitting.stratified(problem.strata, count, np.random.default_rng([seed, 0, repeat]))
-        for repeat in range(repeats)
-    ]
+    rngs = (np.random.default_rng([seed, 0, repeat]) for repeat in range(repeats))
+    drawn = [splitting.random_labels(problem, count, rng) for rng in rngs]
+    if problem.clusters is not None:
+        for labels in drawn:
+            _check_labels(problem, labels, order, nuisance)
+    return drawn
 
 
 def _check_labels(
@@ -150,10 +157,18 @@ def _check_labels(
             f"folds must label 2 to {splitting.MAX_FOLDS} folds of at least {max(order, 2)} rows, "
             f"but labels {len(sizes):,}, the smallest with {sizes.min()}. Merge or split them."
         )
-    for regression in problem.regressions:
-        if len(np.unique(labels[regression.rows])) < 2 and regression.name not in nuisance:
+    if problem.clusters is not None:
+        cells = np.unique(problem.clusters * len(sizes) + labels)
+        if len(cells) > problem.units or np.bincount(cells % len(sizes)).min() < 2:
             raise DataError(
-                f"One fold holds all {regression.rows.sum()} rows that {regression.name!r} is "
+                "With groups=, folds must keep each cluster whole and hold at least two clusters "
+                "each. Assign folds by cluster."
+            )
+    for regression in problem.regressions:
+        rows = regression.rows if regression.classes is None else regression.target > 0
+        if len(np.unique(labels[rows])) < 2 and regression.name not in nuisance:
+            raise DataError(
+                f"One fold holds all {rows.sum()} rows that {regression.name!r} is "
                 "learned from, leaving none to train on. Stratify the folds."
             )
 
@@ -197,7 +212,10 @@ def _sizes(problem: Problem, k: int | str, basis: str | Floats, order: int) -> t
 def _require_memory(problem: Problem, k: int, workers: int) -> None:
     """Each worker copies the terms for its learners and keeps a few columns for each size of k."""
     columns = 4 * problem.terms.shape[1] + 3 * k.bit_length() * len(problem.functionals)
-    one = 8.0 * (problem.n * columns + 30 * k * k)
+    count = len(problem.functionals)
+    if problem.clusters is not None:  # a fold's basis is held whole, with its sums by cluster
+        columns += k * (count + 4) // 2 + k * count * problem.units // problem.n
+    one = 8.0 * (problem.n * columns + max(30, 3 * count**2) * k * k)
     if one * workers > 1e8 and one * workers > (free := available_memory()):
         fits = int(free // one)
         remedy = (

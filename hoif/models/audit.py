@@ -7,14 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hoif._types import Floats
-from hoif.data.sample import Sample
 from hoif.errors import DataError, check_integer, warn
-from hoif.functionals import conditional_covariance
 from hoif.models.ate import ATE
 from hoif.models.base import Model
-from hoif.models.covariance import ConditionalCovariance
-from hoif.models.estimand import Estimand
+from hoif.models.weighted_ate import PartiallyLinear
 from hoif.results.result import Result
 
 _NO_FOLDS = (
@@ -63,40 +59,10 @@ def audit(analysis: Any, *, nuisance: Any = None, folds: Any = None, **options: 
 def _any_folds(model: Model, nuisance: Any, options: dict[str, Any]) -> Any:
     sample = model._sample
     rng = np.random.default_rng(check_integer("seed", options.get("seed", 0), 0))
-    labels = (rng.permutation(sample.n) % 5)[np.argsort(sample.source_rows)]
+    units = np.arange(sample.n) if sample.clusters is None else sample.clusters
+    labels = (rng.permutation(units.max() + 1) % 5)[units][np.argsort(sample.source_rows)]
     shape = np.shape(nuisance[model._estimand.regressions[0].name])
     return np.tile(labels[:, None], shape[1]) if len(shape) == 2 else labels
-
-
-class PartiallyLinear(ConditionalCovariance):
-    """E[cov(Y, A | X)] / E[var(A | X)], with the Wald interval that `DoubleMLPLR` reports."""
-
-    def _define(self, sample: Sample, **own: Any) -> Estimand:
-        assert sample.treatment is not None
-        covariance, a = super()._define(sample), sample.treatment.values
-        return replace(
-            covariance,
-            names=("theta",),
-            parameters=_ratio,
-            functionals=lambda clip: [
-                *covariance.functionals(clip),
-                conditional_covariance(a, a, "propensity", "propensity"),
-            ],
-            words=(
-                f"theta: the coefficient of {sample.treatment.name} in the partially linear model "
-                f"for {sample.outcome.name}; if the effect varies, its variance-weighted mean.",
-            ),
-            assumptions=("No unmeasured confounding: the covariates hold every common cause.",),
-        )
-
-
-def _ratio(psi: Floats) -> tuple[Floats, Floats]:
-    if psi[1] <= 0:
-        raise DataError(
-            "The treatment's variance given the covariates is estimated as zero or less, so its "
-            "effect is not identified. Check that the covariates do not determine it."
-        )
-    return psi[:1] / psi[1], np.array([[1, -psi[0] / psi[1]]]) / psi[1]
 
 
 def _from_doubleml(fitted: Any) -> tuple[Model, dict[str, Any]]:

@@ -9,23 +9,27 @@ from typing import Any, ClassVar, Self
 from tqdm import tqdm
 
 from hoif.basis.terms import Axis
-from hoif.data import sample as samples
+from hoif.data import build
+from hoif.data.formula import TREATMENT
 from hoif.data.sample import Sample
 from hoif.errors import DataError, near_match, warn
 from hoif.estimators.crossfit import cross_fit, steps
 from hoif.estimators.problem import Problem
 from hoif.estimators.settings import is_auto, resolve
-from hoif.models import checks, supplied
+from hoif.models import checks, design, supplied
+from hoif.models.assignment import per_row
 from hoif.models.estimand import Estimand
 from hoif.models.report import build_record
 from hoif.results.result import Result
 
 _PROGRESS_DELAY = 2.0  # seconds
+_PER_ROW = ("by", "second_outcome", "h1", "h2", "h3", "h4")
 
 
 class Model(ABC):
-    _has_treatment: ClassVar[bool] = True
+    _forms: ClassVar[tuple[str, ...]] = (TREATMENT,)
     _keeps_missing_outcomes: ClassVar[bool] = True
+    _needs_own_columns_complete: ClassVar[bool] = False
     _own_arguments: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
@@ -54,50 +58,55 @@ class Model(ABC):
         data : pandas or polars data frame
             It is copied and never changed.
         missing : "drop" or "raise"
-            For rows that lack a covariate or the treatment.
-        weights, groups
-            Sampling weights and clusters are not supported, and are refused.
+            For rows that lack a covariate, the treatment, or a per-row argument.
+        weights : a column's name, or a value for each row
+            Sampling weights: the inverse of each row's probability of being sampled, on any scale.
+            They are not counts of identical rows.
+        groups : a column's name, or a value for each row
+            Clusters, within which rows may be dependent. The order is then at most 2.
         **own
             The model's own arguments, as for its constructor.
         """
-        cls._check_arguments(weights, groups, own)
-        model = cls.__new__(cls)
-        sample = samples.from_formula(
-            formula,
-            data,
-            treatment=cls._has_treatment,
-            missing=missing,
-            keep_missing_outcome=cls._keeps_missing_outcomes,
-        )
-        model._set_up(sample, own)
-        return model
-
-    @classmethod
-    def _check_arguments(cls, weights: Any, groups: Any, own: dict[str, Any]) -> None:
-        for name, value in (("weights", weights), ("groups", groups)):
-            if value is not None:
-                raise DataError(
-                    f"{name}= is not supported: {cls.__name__} treats rows as an independent, "
-                    "unweighted sample, and its interval would be wrong for yours. Use a method "
-                    "that allows for the design."
-                )
         for name in own.keys() - cls._own_arguments:
             hint = near_match(name, (*cls._own_arguments, "missing", "weights", "groups"))
             if name in inspect.signature(cls.fit).parameters:
                 hint = " It is an option of fit()."
             raise DataError(f"{cls.__name__} has no argument {name!r}.{hint}")
+        model = cls.__new__(cls)
+        rules = cls._rules(missing, weights, groups, own)
+        model._build(build.from_formula(formula, data, cls._forms, rules), own)
+        return model
 
-    def _from_arrays(self, roles: Sequence[Any], covariates: Any, missing: str, **own: Any) -> None:
-        sample = samples.from_arrays(
-            roles, covariates, missing=missing, keep_missing_outcome=self._keeps_missing_outcomes
-        )
+    def _from_arrays(
+        self,
+        roles: Sequence[Any],
+        covariates: Any,
+        missing: str,
+        weights: Any,
+        groups: Any,
+        **own: Any,
+    ) -> None:
+        rules = self._rules(missing, weights, groups, own)
+        self._build(build.from_arrays(roles, covariates, rules), own)
+
+    @classmethod
+    def _rules(cls, missing: str, weights: Any, groups: Any, own: dict[str, Any]) -> build.Rules:
+        extras = {"groups": groups, "weights": weights, **per_row(own.get("propensity"))}
+        extras |= {name: own[name] for name in _PER_ROW if name in own}
+        keep, complete = cls._keeps_missing_outcomes, cls._needs_own_columns_complete
+        return build.Rules(missing, keep, extras, complete)
+
+    def _build(self, sample: Sample, own: dict[str, Any]) -> None:
+        design.require_enough(sample)
         self._set_up(sample, own)
-
-    def _set_up(self, sample: Sample, own: dict[str, Any]) -> None:
-        self._sample = sample
-        self._estimand = self._define(sample, **own)
         for message in checks.left_out(sample):
             warn(message)
+
+    def _set_up(self, sample: Sample, own: dict[str, Any]) -> None:
+        self._sample, self._own = sample, own
+        self._estimand = self._define(sample, **own)
+        if sample.weights is not None:
+            self._estimand = self._estimand.weighted(sample.weights)
 
     def fit(
         self,
@@ -115,6 +124,7 @@ class Model(ABC):
         seed: int = 0,
         n_jobs: int = 1,
         progress: bool | str = "auto",
+        start_params: Any = None,
     ) -> Result:
         """Estimate, with the first-order bias removed as far as the basis can see it.
 
@@ -148,17 +158,18 @@ class Model(ABC):
             Folds fitted at once, through joblib; -1 uses every core.
         progress : "auto", True or False
             "auto" shows a bar in a terminal or notebook once a fit has run for two seconds.
+        start_params
+            Passed by statsmodels' MICE. The estimate is the same from any start.
         """
         sample, estimand = self._sample, self._estimand
-        if not (is_auto(progress) or isinstance(progress, bool)):
-            raise DataError(f"progress must be 'auto', True or False, not {progress!r}.")
-        level = checks.clip_level(clip, estimand.groups)
+        level = checks.clip_level(clip, estimand)
         problem = Problem(
             functionals=estimand.functionals(level),
             regressions=estimand.regressions,
             terms=sample.terms,
             axes=[Axis.of(c.codes, c.distinct) for c in sample.covariates],
             strata=estimand.strata,
+            clusters=sample.clusters,
         )
         settings = resolve(
             problem,
@@ -174,7 +185,7 @@ class Model(ABC):
             seed=seed,
             n_jobs=n_jobs,
         )
-        with _progress_bar(progress, steps(settings)) as bar:
+        with progress_bar(progress, steps(settings)) as bar:
             fitted = cross_fit(problem, settings, bar.update)
         record = build_record(type(self).__name__, sample, estimand, settings, level, fitted)
         said = set(checks.left_out(sample))
@@ -184,7 +195,9 @@ class Model(ABC):
         return Result(record)
 
 
-def _progress_bar(progress: bool | str, total: int) -> tqdm:
+def progress_bar(progress: bool | str, total: int) -> tqdm:
+    if not (is_auto(progress) or isinstance(progress, bool)):
+        raise DataError(f"progress must be 'auto', True or False, not {progress!r}.")
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     return tqdm(
         total=total,

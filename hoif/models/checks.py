@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hoif._types import Floats
+from hoif._types import Floats, Ints
 from hoif.data.sample import Sample, describe_counts
 from hoif.errors import DataError
 from hoif.estimators.convergence import divergence
@@ -15,7 +15,7 @@ from hoif.estimators.crossfit import Split
 from hoif.estimators.problem import Stratum
 from hoif.estimators.settings import is_auto
 from hoif.functionals import Regression
-from hoif.models.estimand import Group
+from hoif.models.estimand import Estimand, Group
 from hoif.results.record import Estimates
 
 _FEW = 10
@@ -23,10 +23,12 @@ _LISTED = 8
 _UNSTABLE = 3
 
 
-def clip_level(clip: Any, groups: Sequence[Group]) -> float:
+def clip_level(clip: Any, estimand: Estimand) -> float:
+    groups = estimand.groups
     if is_auto(clip):
         # A rare treatment has small propensities everywhere, without any lack of overlap.
-        return min([0.01, *(float(group.rows.mean()) / 10 for group in groups)])
+        shares = (float(group.rows.mean()) / 10 for group in groups if group.needs_overlap)
+        return min([0.01, estimand.least_known / 10, *shares])
     if not groups:
         raise DataError("This model inverts no probability, so there is nothing to clip.")
     if not isinstance(clip, Real) or not 0 < float(clip) < 0.5:
@@ -37,11 +39,11 @@ def clip_level(clip: Any, groups: Sequence[Group]) -> float:
 def left_out(sample: Sample) -> Iterator[str]:
     for term in sample.constant_terms:
         yield f"The term {term} has one value in every row, so it adjusts for nothing. Check it."
-    if sample.dropped:
+    if sample.missing_counts:
         yield (
-            f"Dropped {sample.dropped} of {sample.n + sample.dropped} rows with missing values "
-            f"({describe_counts(sample.missing_counts)}). The estimate describes the rows that "
-            "remain; impute the values to keep them all."
+            f"Dropped {sample.dropped - sample.weightless} of {sample.n + sample.dropped} rows "
+            f"with missing values ({describe_counts(sample.missing_counts)}). The estimate "
+            "describes the rows that remain; impute the values to keep them all."
         )
 
 
@@ -63,19 +65,29 @@ def thin_levels(sample: Sample, groups: Sequence[Group]) -> Iterator[str]:
         )
 
 
-def small_strata(strata: Sequence[Stratum]) -> Iterator[str]:
-    small = [f"{s.label}: {len(s.rows)}" for s in strata if s.required and len(s.rows) < _FEW]
+def small_strata(strata: Sequence[Stratum], clusters: Ints | None) -> Iterator[str]:
+    sizes = [len(s.rows if clusters is None else np.unique(clusters[s.rows])) for s in strata]
+    small = [
+        f"{s.label}: {n}" for s, n in zip(strata, sizes, strict=True) if s.required and n < _FEW
+    ]
     if small:
+        units = "rows" if clusters is None else "clusters"
         yield (
-            f"Fewer than {_FEW} rows in some groups ({'; '.join(small)}). The interval relies on a "
-            "normal approximation that may fail; treat it as rough."
+            f"Fewer than {_FEW} {units} in some groups ({'; '.join(small)}). The interval "
+            "relies on a normal approximation that may fail; treat it as rough."
         )
+
+
+def chances(groups: Sequence[Group], predictions: dict[str, Floats]) -> list[Floats]:
+    """Each group's probability, of shape (repeats, n)."""
+    shape = next(iter(predictions.values())).shape
+    return [np.broadcast_to(group.probability(predictions), shape) for group in groups]
 
 
 def clipped_rows(groups: Sequence[Group], predictions: dict[str, Floats], clip: float) -> int:
     """Rows whose probability of being in some group falls below `clip`, in any repeat."""
     edge = clip * (1 + 1e-9)  # predictions made elsewhere may arrive already clipped
-    low = [(group.probability(predictions) <= edge).any(axis=0) for group in groups]
+    low = [(chance <= edge).any(axis=0) for chance in chances(groups, predictions)]
     return int(np.any(low, axis=0).sum())
 
 
@@ -90,8 +102,8 @@ def clipping(count: int, n: int, clip: float) -> Iterator[str]:
 
 def unsupported_rows(groups: Sequence[Group], predictions: dict[str, Floats]) -> Iterator[str]:
     """A learner that shrinks can keep its probabilities above `clip` where the truth is zero."""
-    for group in groups:
-        chance = group.probability(predictions).mean(axis=0)
+    for group, repeats in zip(groups, chances(groups, predictions), strict=True):
+        chance = repeats.mean(axis=0)
         count = int((chance < chance[group.rows].min()).sum())
         if count >= len(chance) / 20 and count * group.rows.mean() >= 2 * _FEW:
             yield (
@@ -105,6 +117,7 @@ def exact_fits(regressions: Sequence[Regression], predictions: dict[str, Floats]
     exact = [
         r.name
         for r in regressions
+        if r.per is None
         for y in [r.target[r.rows]]
         if np.square(predictions[r.name][:, r.rows] - y).mean() < 1e-12 * y.var()
     ]
@@ -122,6 +135,19 @@ def unstable_correction(names: Sequence[str], by_order: Estimates) -> Iterator[s
             f"The corrected standard error of {names[0]} is {np.sqrt(after / before):.1f} times "
             "the first-order one, which can mean that few rows inform part of the basis. The "
             "interval allows for this, but the estimate is noisy. See by_k, and try a smaller k."
+        )
+
+
+def weak_denominator(by_order: Estimates) -> Iterator[str]:
+    if by_order.parts is None:
+        return
+    value, variance = by_order.parts.values[-1, 1], by_order.parts.covariances[-1, 1, 1]
+    if value < 1.96 * np.sqrt(variance):
+        yield (
+            f"The treatment's variance given the covariates is {value:.3g} (SE "
+            f"{np.sqrt(variance):.3g}), not clearly above zero, so the data say little about its "
+            "effect and the standard error understates that. Report confidence_set(), and check "
+            "that the covariates do not determine the treatment."
         )
 
 

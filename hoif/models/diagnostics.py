@@ -1,6 +1,7 @@
 """Tables that describe the nuisance fits. They hold summaries only, so they can always be saved."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from hoif._types import Floats
 from hoif.data.sample import Sample
 from hoif.functionals import Predictions, Regression
+from hoif.models.checks import chances
 from hoif.models.estimand import Estimand
 
 _BINS = 25
@@ -15,22 +17,25 @@ Table = dict[str, list[Any]]
 
 
 def tables(
-    sample: Sample, estimand: Estimand, predictions: Predictions, clip: float
+    sample: Sample, estimand: Estimand, predictions: dict[str, Floats], clip: float
 ) -> dict[str, Table]:
     """`predictions` have shape (repeats, n); every figure is a mean over repeats."""
+    sampling = np.ones(sample.n) if sample.weights is None else sample.weights
     found = {"loss": _loss(estimand.regressions, predictions)}
-    if estimand.groups:
-        weights = np.array(
-            [g.rows / np.maximum(g.probability(predictions), clip) for g in estimand.groups]
-        )
+    if groups := estimand.groups:
+        weights = sampling / np.maximum(chances(groups, predictions), clip)
+        for own, group in zip(weights, groups, strict=True):
+            own *= group.rows * (group.numerator(predictions) if group.numerator else 1)
         effective = (weights.sum(axis=2) ** 2 / np.square(weights).sum(axis=2)).mean(axis=1)
-        sizes = [[g.rows.sum(), size] for g, size in zip(estimand.groups, effective, strict=True)]
-        labels = [group.label for group in estimand.groups]
-        found["effective_size"] = _table(labels, ["rows", "effective"], sizes)
-        shares = (weights / weights.sum(axis=2, keepdims=True)).mean(axis=1)
-        found["balance"] = _balance(sample, shares)
-    if estimand.propensity_labels:
-        found["overlap"] = _overlap(estimand, predictions["propensity"])
+        sizes = [[g.rows.sum(), size] for g, size in zip(groups, effective, strict=True)]
+        found["effective_size"] = _table([g.label for g in groups], ["rows", "effective"], sizes)
+        before = [sampling * group.rows for group in groups]
+        after = list((weights / weights.sum(axis=2, keepdims=True)).mean(axis=1))
+        if len(groups) == 1:
+            before, after = [sampling, *before], [sampling, *after]
+        found["balance"] = _balance(sample, np.array([before, after]))
+    if estimand.overlap:
+        found["overlap"] = _overlap(estimand, predictions)
     return found
 
 
@@ -40,29 +45,37 @@ def _table(index: Sequence[Any], columns: Sequence[str], data: Any) -> Table:
 
 def _loss(regressions: Sequence[Regression], predictions: Predictions) -> Table:
     """Each regression on the rows it describes, so an arm's outcome model on that arm alone."""
-    rows = [
-        [r.rows.sum(), np.square(predictions[r.name][:, r.rows] - y).mean(), y.var()]
-        for r in regressions
-        for y in [r.target[r.rows]]
-    ]
+    rows = []
+    for r in regressions:
+        y, per = r.target[r.rows], np.ones(r.rows.sum()) if r.per is None else r.per[r.rows]
+        mean = partial(
+            np.average, axis=-1, weights=None if r.weights is None else r.weights[r.rows]
+        )
+        fits = predictions[r.name][:, r.rows], mean(y) / mean(per)
+        rows.append([len(y), *(np.mean(mean(np.square(fit * per - y))) for fit in fits)])
     return _table([r.name for r in regressions], ["rows", "loss", "constant_loss"], rows)
 
 
-def _overlap(estimand: Estimand, propensity: Floats) -> Table:
-    target = next(r.target for r in estimand.regressions if r.name == "propensity")
-    counts = [np.histogram(propensity[:, target == a], _BINS, (0, 1))[0] for a in (0, 1)]
+def _overlap(estimand: Estimand, predictions: Predictions) -> Table:
+    counts = [
+        np.histogram(predictions[name][:, rows], _BINS, (0, 1))[0] / len(predictions[name])
+        for name, rows in estimand.overlap.values()
+    ]
     edges = (np.arange(_BINS) / _BINS).tolist()
-    return _table(edges, estimand.propensity_labels, np.transpose(counts) / len(propensity))
+    return _table(edges, list(estimand.overlap), np.transpose(counts))
 
 
-def _balance(sample: Sample, shares: Floats) -> Table:
-    """The last group's means minus the first's, or minus everyone's, in standard deviations."""
-    if len(shares) == 1:
-        shares = np.vstack([np.full(sample.n, 1 / sample.n), shares])
-    plain = (shares > 0) / np.count_nonzero(shares, axis=1, keepdims=True)
-    contrasts = np.array([plain[-1] - plain[0], shares[-1] - shares[0]])
-    names, rows = zip(*_differences(sample, contrasts), strict=True)
-    return _table(names, ["unweighted", "weighted"], rows)
+def _balance(sample: Sample, weights: Floats) -> Table:
+    """The largest difference of a group's mean from the first's, in standard deviations.
+
+    `weights` has shape (2, groups, n): before and after weighting by inverse probabilities.
+    """
+    shares = weights / weights.sum(axis=2, keepdims=True)
+    contrasts = (shares[:, 1:] - shares[:, :1]).reshape(-1, sample.n)
+    names, gaps = zip(*_differences(sample, contrasts), strict=True)
+    every = np.reshape(gaps, (len(names), 2, -1))
+    largest = np.take_along_axis(every, np.abs(every).argmax(axis=2, keepdims=True), 2)
+    return _table(names, ["unweighted", "weighted"], largest[:, :, 0])
 
 
 def _differences(sample: Sample, contrasts: Floats) -> Iterator[tuple[str, Floats]]:

@@ -1,36 +1,36 @@
 """What a model must say about itself for the one estimator to serve it."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hoif._types import Floats, Mask
 from hoif.estimators.problem import Stratum
-from hoif.functionals import Functional, Predictions, Regression
+from hoif.functionals import Functional, Nuisance, Regression
+from hoif.results.record import Reading
 
-CORRECTION_ASSUMPTION = (
-    "Rows are independent, and the product of the two nuisance fits' errors is small beside the "
-    "standard error; a corrected estimate needs this only of the errors that its basis cannot "
-    "represent."
-)
+Parameters = Callable[[Floats], tuple[Floats, Floats]]
+"""From the functionals' values to the parameters and their Jacobian."""
 
 
 @dataclass(frozen=True)
 class Group:
-    """Rows that stand in for everyone, through the inverse of their probability: an arm, say."""
+    """Rows that stand in for others, through the inverse of their probability: an arm, say."""
 
     label: str
     rows: Mask
-    probability: Callable[[Predictions], Floats]
+    probability: Nuisance
+    numerator: Nuisance | None = None
+    """Of a row's weight, if that is not 1."""
+    needs_overlap: bool = True
 
 
 @dataclass(frozen=True)
 class Estimand:
     names: tuple[str, ...]
-    parameters: Callable[[Floats], tuple[Floats, Floats]]
-    """From the functionals' values to the parameters and their Jacobian."""
+    parameters: Parameters
     functionals: Callable[[float], Sequence[Functional]]
     """Given the level at which probabilities are clipped."""
     regressions: Sequence[Regression]
@@ -39,10 +39,23 @@ class Estimand:
     assumptions: tuple[str, ...]
     facts: tuple[tuple[str, str], ...]
     groups: Sequence[Group] = ()
-    propensity_labels: tuple[str, ...] = ()
-    """What 0 and 1 stand for, if "propensity" is a probability."""
+    overlap: Mapping[str, tuple[str, Mask]] = field(default_factory=dict)
+    """For each histogram of the overlap plot, a probability's name and the rows to count."""
+    reading: Reading = field(default_factory=Reading)
+    warnings: tuple[str, ...] = ()
+    least_known: float = 1.0
+    """The smallest probability that is known by design, and so needs no clipping."""
+    tilted: bool = False
+
+    def weighted(self, by: Floats) -> "Estimand":
+        """The same in the population that sampling weights describe."""
+        return replace(
+            self,
+            functionals=lambda clip: [one.weighted(by) for one in self.functionals(clip)],
+            regressions=[regression.weighted(by) for regression in self.regressions],
+        )
 
 
-def linear(contrast: ArrayLike) -> Callable[[Floats], tuple[Floats, Floats]]:
+def linear(contrast: ArrayLike) -> Parameters:
     matrix = np.array(contrast, dtype=float)
     return lambda psi: (matrix @ psi, matrix)

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from hoif._version import __version__
-from hoif.data.sample import Sample, describe_counts
+from hoif.data.sample import Sample
 from hoif.errors import DataError
 from hoif.estimators import pooling
 from hoif.estimators.crossfit import Split
 from hoif.estimators.problem import Settings
-from hoif.models import checks, diagnostics
-from hoif.models.estimand import CORRECTION_ASSUMPTION, Estimand
+from hoif.models import checks, design, diagnostics
+from hoif.models.estimand import Estimand
 from hoif.nuisance.fit import describe
 from hoif.results.record import Estimates, Record
 
@@ -40,6 +40,7 @@ def build_record(
         by_k = _estimates(estimand, sizes, found)
         second_order = _second_order(estimand, repeats)
 
+    freedom = design.degrees_of_freedom(sample)
     source_order = np.argsort(sample.source_rows)
     rows = {"row": [sample.source_rows] * len(repeats), "fold": settings.labels, **predictions}
     learners = {
@@ -47,17 +48,17 @@ def build_record(
         for r in estimand.regressions
     }
     basis = settings.basis if isinstance(settings.basis, str) else "given"
-    dropped = f" (missing {describe_counts(sample.missing_counts)})" if sample.dropped else ""
+    overlapping = [group for group in estimand.groups if group.needs_overlap]
     return Record(
         model=model,
         outcome=sample.outcome.name,
         names=estimand.names,
         estimand=estimand.words,
-        assumptions=(*estimand.assumptions, CORRECTION_ASSUMPTION),
+        assumptions=(*estimand.assumptions, *design.assumptions(sample)),
         facts=(
             *estimand.facts,
             ("Covariates", sample.covariate_text),
-            ("Rows", f"{sample.n} used, {sample.dropped} dropped{dropped}"),
+            *design.facts(sample),
         ),
         nobs=sample.n,
         settings={
@@ -80,12 +81,15 @@ def build_record(
         },
         warnings=(
             *checks.left_out(sample),
-            *checks.thin_levels(sample, estimand.groups),
-            *checks.small_strata(estimand.strata),
+            *estimand.warnings,
+            *design.warnings(sample),
+            *checks.thin_levels(sample, overlapping),
+            *checks.small_strata(estimand.strata, sample.clusters),
             *checks.clipping(clipped, sample.n, clip),
-            *checks.unsupported_rows(estimand.groups, predictions),
+            *checks.unsupported_rows(overlapping, predictions),
             *checks.exact_fits(estimand.regressions, predictions),
             *checks.unstable_correction(estimand.names, by_order),
+            *checks.weak_denominator(by_order),
             *checks.learner_trouble(repeats),
             *checks.diverging_series(repeats, settings.order),
         ),
@@ -93,6 +97,8 @@ def build_record(
         by_k=by_k,
         second_order=second_order,
         version=__version__,
+        reading=estimand.reading,
+        freedom=None if freedom is None else (freedom,) * len(estimand.names),
         rows={name: np.asarray(values)[:, source_order] for name, values in rows.items()},
     )
 
@@ -107,7 +113,8 @@ def _estimates(
     # A difference of two equal functionals is rounding error, which must not look significant.
     scale = np.abs(jacobians) @ np.sqrt(np.einsum("aff->af", covariances).clip(0))[:, :, None]
     floor = _ROUNDING * scale**2 * np.eye(len(estimand.names))
-    return Estimates(tuple(at), parameters, jacobians @ covariances @ jacobians.mT + floor)
+    parts = Estimates(tuple(at), values, covariances) if estimand.reading.quotient else None
+    return Estimates(tuple(at), parameters, jacobians @ covariances @ jacobians.mT + floor, parts)
 
 
 def _second_order(estimand: Estimand, splits: Sequence[Split]) -> Estimates:

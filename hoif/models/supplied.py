@@ -17,6 +17,11 @@ def predictions(nuisance: Any, estimand: Estimand, sample: Sample) -> dict[str, 
     """Each of shape (repeats, n)."""
     if nuisance is None:
         return {}
+    if estimand.tilted:
+        raise DataError(
+            "With a tilt the regressions are weighted by the outcome, so your own predictions "
+            "would not suit. Use learner= in place of nuisance=."
+        )
     known = {regression.name: regression for regression in estimand.regressions}
     if not isinstance(nuisance, Mapping | pd.DataFrame) or not len(nuisance):
         raise DataError(
@@ -37,7 +42,7 @@ def predictions(nuisance: Any, estimand: Estimand, sample: Sample) -> dict[str, 
                 raise DataError(
                     f"nuisance[{name!r}] holds only 0 and 1. Give probabilities, not class labels."
                 )
-        elif regression.levels:
+        elif regression.levels and regression.per is None:
             low, high = regression.levels
             if np.mean((values < low) | (values > high)) > 0.5:
                 raise DataError(

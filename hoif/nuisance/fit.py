@@ -7,6 +7,9 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import clone, is_classifier
+from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import has_fit_parameter
 
 from hoif._types import Floats, Ints
 from hoif.errors import DataError, check_choice
@@ -51,8 +54,27 @@ def _classifies(learner: Any) -> bool:
     )
 
 
+def _weight_argument(learner: Any) -> str | None:
+    """The name under which `fit` takes row weights."""
+    if isinstance(learner, Pipeline):
+        name, last = learner.steps[-1]
+        inner = _weight_argument(last)
+        return inner and f"{name}__{inner}"
+    if isinstance(learner, GridSearchCV | RandomizedSearchCV):
+        return _weight_argument(learner.estimator)
+    return "sample_weight" if has_fit_parameter(learner, "sample_weight") else None
+
+
 def check_suits(learner: Any, regression: Regression) -> None:
-    if isinstance(learner, str) or not _classifies(learner):
+    if isinstance(learner, str):
+        return
+    weights = regression.weights
+    if weights is not None and np.ptp(weights) and not _weight_argument(learner):
+        raise DataError(
+            f"{regression.name!r} is a weighted regression, and the fit method of "
+            f"{describe(learner)} takes no sample_weight. Use a learner that does, such as 'auto'."
+        )
+    if not _classifies(learner):
         return
     if regression.levels is None:
         raise DataError(
@@ -67,7 +89,13 @@ def check_suits(learner: Any, regression: Regression) -> None:
 
 
 def fit_regression(
-    learner: Any, regression: Regression, terms: Floats, train: Ints, test: Ints, seed: int
+    learner: Any,
+    regression: Regression,
+    terms: Floats,
+    train: Ints,
+    test: Ints,
+    seed: int,
+    clusters: Ints | None = None,
 ) -> Fitted:
     """Predictions on `test`, on the target's own scale."""
     train = train[regression.rows[train]]
@@ -82,7 +110,10 @@ def fit_regression(
     centre, scale = _units(y, regression.levels, built_in)
     # Rounding hides the last bits of a change of units, which could otherwise move a tree's split.
     y = np.round((y - centre) / scale, 9) + 0.0 if binary or built_in else y
-    task = Task(x, y, binary, seed)
+    weights = None
+    if regression.weights is not None and np.ptp(own := regression.weights[train]):
+        weights = np.round(own / own.mean(), 9)
+    task = Task(x, y, binary, seed, weights, None if clusters is None else clusters[train])
     if built_in:
         return Fitted(centre + scale * BUILT_IN[learner](task, new))
 
@@ -114,11 +145,12 @@ def _estimator(learner: Any, task: Task, new: Floats) -> Floats:
             if name.split("__")[-1] == "random_state" and value is None
         }
     )
+    weights = {} if task.weights is None else {str(_weight_argument(model)): task.weights}
     if _classifies(model):
-        model.fit(task.x, task.y.astype(int))
+        model.fit(task.x, task.y.astype(int), **weights)
         values = model.predict_proba(new)[:, 1]
     else:
-        model.fit(task.x, task.y)
+        model.fit(task.x, task.y, **weights)
         values = model.predict(new)
     values = np.asarray(values, dtype=float).reshape(len(new))
     if bad := (~np.isfinite(values)).sum():

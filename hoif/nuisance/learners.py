@@ -1,6 +1,7 @@
 """The built-in learners. Each maps a task and new rows to predictions of the target's mean."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import nnls
@@ -24,21 +25,39 @@ class Task:
     y: Floats
     binary: bool
     seed: int
+    weights: Floats | None = None
+    """With a mean of one."""
+    clusters: Ints | None = None
 
     def take(self, rows: Mask) -> "Task":
-        return replace(self, x=self.x[rows], y=self.y[rows])
+        weights = None if self.weights is None else self.weights[rows]
+        return replace(self, x=self.x[rows], y=self.y[rows], weights=weights, clusters=None)
+
+    @property
+    def mean(self) -> float:
+        return float(np.average(self.y, weights=self.weights))
+
+    @cached_property
+    def _units(self) -> Ints:
+        """Held-out rows must be independent of the rest, so clusters stay whole."""
+        if self.clusters is None:
+            return np.arange(len(self.y))
+        return np.unique(self.clusters, return_inverse=True)[1]
 
     @property
     def can_validate(self) -> bool:
         """Whether there are enough rows, and events, to tune on held-out ones."""
-        rarer = min(self.y.sum(), (1 - self.y).sum()) if self.binary else np.inf
-        return len(self.y) >= 10 * INNER_FOLDS and rarer >= 2 * INNER_FOLDS
+        kinds = [self.y == 0, self.y == 1] if self.binary else [np.ones(len(self.y), bool)]
+        rarer = min(np.count_nonzero(np.bincount(self._units, kind)) for kind in kinds)
+        return len(self.y) >= 10 * INNER_FOLDS and int(rarer) >= 2 * INNER_FOLDS
 
     def inner_folds(self) -> Ints:
-        order = np.random.default_rng(self.seed).permutation(len(self.y))
+        order = np.random.default_rng(self.seed).permutation(self._units.max() + 1)
         if self.binary:
-            order = order[np.argsort(self.y[order] == self.y[0], kind="stable")]
-        return np.argsort(order) % INNER_FOLDS
+            first = self.y == self.y[0]
+            same, other = (np.bincount(self._units, kind) > 0 for kind in (first, ~first))
+            order = order[np.argsort((1 * same - other)[order], kind="stable")]
+        return (np.argsort(order) % INNER_FOLDS)[self._units]
 
 
 def glm(task: Task, new: Floats) -> Floats:
@@ -62,15 +81,17 @@ def stack(task: Task, new: Floats) -> Floats:
     held_out = np.empty((len(task.y), len(designs) + 2))
     for fold in range(INNER_FOLDS):
         out = folds == fold
-        held_out[out, -2] = task.y[~out].mean()
+        held_out[out, -2] = task.take(~out).mean
         for j, (x, _, penalty) in enumerate(designs):
             held_out[out, j] = _penalised(replace(task, x=x).take(~out), x[out], penalty)
     held_out[:, -1], boosted = _boosted(task, new)
 
     # The w >= 0 that minimises |E w|^2 + (1 - sum w)^2, rescaled, minimises |E w| on the simplex.
     errors = (held_out - task.y[:, None]) / np.sqrt(len(task.y))
+    if task.weights is not None:
+        errors *= np.sqrt(task.weights)[:, None]
     weights = nnls(np.vstack([errors, np.ones(errors.shape[1])]), np.r_[0 * task.y, 1.0])[0]
-    total = weights[-2] * task.y.mean() + weights[-1] * boosted
+    total = weights[-2] * task.mean + weights[-1] * boosted
     for weight, (x, x_new, penalty) in zip(weights, designs, strict=False):
         if weight > 0:
             total += weight * _penalised(replace(task, x=x), x_new, penalty)
@@ -90,9 +111,9 @@ def _standardised(x: Floats, new: Floats) -> tuple[Floats, Floats]:
 
 def _penalised(task: Task, new: Floats, ridge: float) -> Floats:
     if not task.binary:
-        return Ridge(alpha=ridge, solver="cholesky").fit(task.x, task.y).predict(new)
+        return Ridge(alpha=ridge, solver="cholesky").fit(task.x, task.y, task.weights).predict(new)
     model = LogisticRegression(C=_PRIOR_SD**2, solver="newton-cholesky", tol=1e-8)
-    return model.fit(task.x, task.y).predict_proba(new)[:, 1]
+    return model.fit(task.x, task.y, task.weights).predict_proba(new)[:, 1]
 
 
 def _designs(x: Floats, new: Floats) -> list[tuple[Floats, Floats, float]]:
@@ -132,6 +153,7 @@ def _boosted(task: Task, new: Floats) -> tuple[Floats, Floats]:
     """Held-out predictions on the training rows, and the models' mean on the new rows."""
     folds = task.inner_folds()
     x, new = _binned(task.x, new)
+    binned = replace(task, x=x)
     held_out, total = np.empty(len(task.y)), np.zeros(len(new))
     kind = HistGradientBoostingClassifier if task.binary else HistGradientBoostingRegressor
     for fold in range(INNER_FOLDS):
@@ -145,7 +167,11 @@ def _boosted(task: Task, new: Floats) -> tuple[Floats, Floats]:
             early_stopping=True,
             n_iter_no_change=5,
             random_state=task.seed,
-        ).fit(x[~out], task.y[~out], X_val=x[out], y_val=task.y[out])
+        )
+        own, held = binned.take(~out), binned.take(out)
+        model.fit(
+            own.x, own.y, own.weights, X_val=held.x, y_val=held.y, sample_weight_val=held.weights
+        )
         rows = np.vstack([x[out], new])
         predicted = model.predict_proba(rows)[:, 1] if task.binary else model.predict(rows)
         held_out[out] = predicted[: out.sum()]

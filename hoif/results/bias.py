@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
-from scipy import stats
 
 from hoif.errors import DataError
+from hoif.results.inference import reference
 from hoif.results.record import Record
 
 DEFAULT_DELTA = 0.25  # a bias this large takes a 95% interval's coverage to 94.3%
@@ -59,6 +59,6 @@ def bias_test(record: Record, position: int, delta: float, alpha: float) -> Bias
         float(np.sqrt(max(estimates.covariances[0, position, position], 1e-300)))
         for estimates in (record.second_order, record.by_order)
     )
-    p = min(1.0, 2 * float(stats.norm.sf((abs(bias) - delta * first) / error)))
+    p = min(1.0, 2 * float(reference(record, position).sf((abs(bias) - delta * first) / error)))
     name = record.names[position]
     return BiasTest(name, bias, error, bias / first, p, p < alpha, float(delta), float(alpha))

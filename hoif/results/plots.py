@@ -23,8 +23,12 @@ def _text(label: object) -> str:
 
 
 def _intervals(ax: "Axes", at: Any, table: pd.DataFrame) -> None:
-    margin = table.ci_upper - table.estimate
-    ax.errorbar(at, table.estimate, margin, fmt="o-", color=BLUE, capsize=3, linewidth=1.2)
+    margins = np.array([table.estimate - table.ci_lower, table.ci_upper - table.estimate])
+    bounded = np.isfinite(margins).all(axis=0)
+    margins[:, ~bounded] = np.nan
+    ax.errorbar(at, table.estimate, margins, fmt="o-", color=BLUE, capsize=3, linewidth=1.2)
+    for position in np.asarray(at)[~bounded]:
+        ax.axvline(position, color=BLUE, linewidth=1.2)
     ax.set_xticks(at, [str(value) for value in table.index])
     ax.minorticks_off()
     ax.margins(x=0.12)
@@ -38,8 +42,9 @@ def _by_order(ax: "Axes", tables: dict[str, pd.DataFrame]) -> None:
 
 def _by_k(ax: "Axes", tables: dict[str, pd.DataFrame]) -> None:
     first = tables["order"].loc[1]
-    ax.axhspan(first.ci_lower, first.ci_upper, color=GREY, alpha=0.2, lw=0, label="first order")
-    ax.axhline(first.estimate, color=GREY, linestyle="--", linewidth=1)
+    if np.isfinite(first.ci_upper - first.ci_lower):
+        ax.axhspan(first.ci_lower, first.ci_upper, color=GREY, alpha=0.2, lw=0)
+    ax.axhline(first.estimate, color=GREY, linestyle="--", linewidth=1, label="first order")
     _intervals(ax, np.arange(len(tables["k"])), tables["k"])
     ax.set(title="Estimate by size of basis", xlabel="Basis functions, k")
     _legend(ax)
@@ -48,10 +53,14 @@ def _by_k(ax: "Axes", tables: dict[str, pd.DataFrame]) -> None:
 def _overlap(ax: "Axes", tables: dict[str, pd.DataFrame]) -> None:
     table = tables["overlap"]
     edges = [*table.index, 1.0]
-    for (label, counts), colour in zip(table.items(), (BLUE, ORANGE), strict=True):
-        share = 100 * counts / counts.sum()
-        ax.stairs(share, edges, fill=True, alpha=0.45, color=colour, label=_text(label))
-    ax.set(title="Overlap", xlabel="Out-of-fold propensity", ylabel="% of the group", xlim=(0, 1))
+    two = table.shape[1] == 2
+    for i, (label, counts) in enumerate(table.items()):
+        style: dict[str, Any] = (
+            {"fill": True, "alpha": 0.45, "color": (BLUE, ORANGE)[i]} if two else {}
+        )
+        ax.stairs(100 * counts / counts.sum(), edges, label=_text(label), **style)
+    share = "% of the group" if two else "% of all rows"
+    ax.set(title="Overlap", xlabel="Out-of-fold propensity", ylabel=share, xlim=(0, 1))
     _legend(ax)
 
 
@@ -77,7 +86,10 @@ def _effective_size(ax: "Axes", tables: dict[str, pd.DataFrame]) -> None:
     at = np.arange(len(table))
     for shift, column, colour in ((-0.2, "rows", GREY), (0.2, "effective", BLUE)):
         ax.bar_label(ax.bar(at + shift, table[column], 0.4, color=colour, label=column), fmt="%.0f")
-    ax.set_xticks(at, [_text(name).replace(" and ", "\nand ") for name in table.index])
+    labels = [_text(name).replace(" and ", "\nand ") for name in table.index]
+    ax.set_xticks(at, labels)
+    if len(at) > 3:
+        ax.set_xticks(at, labels, rotation=30, ha="right")
     ax.set(title="Effective sample size after weighting", ylabel="Rows")
     ax.margins(y=0.12)
     _legend(ax)
@@ -127,6 +139,38 @@ def draw(tables: dict[str, pd.DataFrame], kind: str, ax: "Axes | None") -> "Figu
     for name, one in zip(kinds, axes, strict=True):
         PANELS[name](one, tables)
         one.spines[["top", "right"]].set_visible(False)
-    root = axes[0].get_figure(root=True)
+    return _root(axes[0])
+
+
+def draw_sensitivity(
+    table: pd.DataFrame, name: str, null: float, alpha: float, tip: float | None, ax: "Axes | None"
+) -> "Figure":
+    ax = ax or single_axes()
+    ax.fill_between(table.index, table.ci_lower, table.ci_upper, color=BLUE, alpha=0.2, lw=0)
+    ax.plot(table.index, table.estimate, "o-", color=BLUE)
+    ax.axvline(0, color=GREY, linestyle=":", linewidth=1, label="missing at random")
+    low, high = table.ci_lower.min(), table.ci_upper.max()
+    if 3 * low - 2 * high < null < 3 * high - 2 * low:  # a distant null would flatten the curve
+        ax.axhline(null, color=GREY, linestyle="--", linewidth=1)
+    if tip is not None:
+        ax.plot([tip], [null], "D", color=ORANGE, label=f"tipping point, {tip:.2g}")
+    ax.set(
+        title="Sensitivity to missing outcomes",
+        xlabel="Tilt: log odds ratio of being seen, per unit of outcome",
+        ylabel=f"{_text(name)}, with {100 * (1 - alpha):g}% interval",
+    )
+    ax.spines[["top", "right"]].set_visible(False)
+    _legend(ax)
+    return _root(ax)
+
+
+def single_axes() -> "Axes":
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=(6, 4.4), layout="constrained").add_subplot()
+
+
+def _root(ax: "Axes") -> "Figure":
+    root = ax.get_figure(root=True)
     assert root is not None
     return root

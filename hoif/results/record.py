@@ -1,7 +1,7 @@
 """Everything a result knows, as plain data: what a saved file holds."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from hoif._types import Floats
 
@@ -13,9 +13,39 @@ class Estimates:
     at: tuple[int, ...]
     values: Floats
     covariances: Floats
+    parts: "Estimates | None" = None
+    """The numerator and denominator, if the one parameter is a quotient."""
 
     def first(self, count: int) -> "Estimates":
-        return Estimates(self.at[:count], self.values[:count], self.covariances[:count])
+        parts = self.parts and self.parts.first(count)
+        return Estimates(self.at[:count], self.values[:count], self.covariances[:count], parts)
+
+
+class Contrast(NamedTuple):
+    """Two risks to compare, as positions among the parameters."""
+
+    suffix: str
+    treated: int
+    reference: int
+
+
+class Hypothesis(NamedTuple):
+    """That `matrix` times the parameters is zero."""
+
+    words: str
+    matrix: list[list[float]]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What kind of parameters these are, where that changes what is reported."""
+
+    risks: tuple[Contrast, ...] = ()
+    hypotheses: tuple[Hypothesis, ...] = ()
+    one_sided: tuple[str, ...] = ()
+    """If no parameter can be negative: for each, what its being zero means."""
+    quotient: bool = False
+    logarithms: bool = False
 
 
 @dataclass(frozen=True)
@@ -39,5 +69,8 @@ class Record:
     second_order: Estimates | None
     """The second-order estimate minus the first, with its own covariance."""
     version: str
+    reading: Reading = Reading()
+    freedom: tuple[float, ...] | None = None
+    """Each parameter's degrees of freedom; None for the normal distribution."""
     rows: dict[str, Any] = field(default_factory=dict)
     """Subject-level arrays of shape (repeats, nobs)."""

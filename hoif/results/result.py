@@ -4,22 +4,20 @@ import os
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import replace
-from numbers import Real
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, NoReturn
 
-import numpy as np
 import pandas as pd
-from scipy import stats
 
-from hoif._types import Floats
-from hoif.errors import DataError, check_choice
-from hoif.results import store
+from hoif.errors import DataError, check_alpha, check_choice, warn
+from hoif.results import inference, store
 from hoif.results.bias import DEFAULT_DELTA, BiasTest, bias_test
 from hoif.results.plots import draw
+from hoif.results.ratios import ratios
 from hoif.results.record import Estimates, Record
 from hoif.results.render import Summary
-from hoif.results.summary import summarise
+from hoif.results.sets import ConfidenceSet
+from hoif.results.summary import NO_RATIO, summarise
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,11 +27,12 @@ if TYPE_CHECKING:
 class Result:
     """Estimates and inference, in the manner of a statsmodels result. Immutable.
 
-    Intervals and tests use the normal distribution.
+    Intervals and tests use the normal distribution; with clusters or imputations, the t.
     """
 
     _record: Record
-    use_t = False
+    scale = 1.0
+    """statsmodels' MICE asks for this."""
 
     def __init__(self, record: Record) -> None:
         object.__setattr__(self, "_record", record)
@@ -69,9 +68,37 @@ class Result:
         """Rows used, counting those whose outcome is missing."""
         return self._record.nobs
 
+    @property
+    def use_t(self) -> bool:
+        return self._record.freedom is not None
+
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The 100 (1 - alpha)% interval of each parameter, in columns 0 and 1."""
+        """The 100 (1 - alpha)% interval of each parameter, in columns 0 and 1.
+
+        If a confidence set is in pieces, this is the interval that holds them all.
+        """
         return self._table(alpha)[["ci_lower", "ci_upper"]].set_axis([0, 1], axis=1)
+
+    def confidence_set(self, parameter: str | None = None, *, alpha: float = 0.05) -> ConfidenceSet:
+        """The interval of one parameter, or the pieces that a test's inversion gives."""
+        at, record = self._position(parameter), self._record
+        pieces = inference.sets(record, record.by_order, -1, alpha)[at]
+        return ConfidenceSet(pieces, float(self.params.iloc[at]), alpha)
+
+    def ratios(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The risk ratio (RR) and odds ratio (OR) of a binary outcome, with the RR's E-values.
+
+        Intervals are formed on the log scale, from the joint covariance of the two risks.
+        """
+        if not self._record.reading.risks:
+            raise DataError(
+                "Risk and odds ratios need an ATE or ATT whose outcome is 0 and 1, or two "
+                "categories. For a ratio of other means use MarginalStructuralModel(link='log')."
+            )
+        table = ratios(self._record, alpha)
+        if table.ratio.isna().any():
+            warn(NO_RATIO)
+        return table
 
     def cov_params(self) -> pd.DataFrame:
         names = list(self._record.names)
@@ -79,11 +106,11 @@ class Result:
 
     def t_test(self, r_matrix: Any) -> Any:
         """Test linear hypotheses one at a time, as statsmodels does: `t_test("POM1 = POM0")`."""
-        return self._test(self._results.t_test, r_matrix, use_t=False)
+        return self._test(self._results.t_test, r_matrix, use_t=self.use_t)
 
     def wald_test(self, r_matrix: Any, *, scalar: bool = True) -> Any:
         """Test linear hypotheses jointly, by chi-square: `wald_test("POM0 = 0, POM1 = 0")`."""
-        return self._test(self._results.wald_test, r_matrix, use_f=False, scalar=scalar)
+        return self._test(self._results.wald_test, r_matrix, use_f=self.use_t, scalar=scalar)
 
     def _test(self, method: Callable[..., Any], r_matrix: Any, **options: bool) -> Any:
         try:
@@ -119,7 +146,7 @@ class Result:
     def by_k(self) -> pd.DataFrame:
         """The same on the first k basis functions, for k doubling up to the one fitted."""
         if self._record.by_k is None:
-            raise DataError("A first-order result has no basis. Fit with order=2 to see by_k.")
+            raise DataError("A first-order or pooled result has no by_k. See one fit with order=2.")
         return self._path(self._record.by_k, "k")
 
     @property
@@ -143,7 +170,7 @@ class Result:
 
         `parameter` is by default the first. The test can refute an interval, never confirm one.
         """
-        return bias_test(self._record, self._position(parameter), delta, _checked(alpha))
+        return bias_test(self._record, self._position(parameter), delta, check_alpha(alpha))
 
     def plot(
         self, kind: str = "all", *, parameter: str | None = None, ax: "Axes | None" = None
@@ -172,8 +199,8 @@ class Result:
         rows = self._record.rows
         if not rows:
             raise DataError(
-                "This result was saved without subject-level data. To keep it, save with "
-                "include_predictions=True."
+                "This result was pooled, or saved without subject-level data. To keep that, save "
+                "with include_predictions=True."
             )
         repeats = range(len(rows["row"]))
         index = pd.MultiIndex.from_product([repeats, rows["row"][0]], names=["repeat", "row"])
@@ -200,43 +227,18 @@ class Result:
         results = LikelihoodModelResults(
             self.model, self.params.to_numpy(), self.cov_params().to_numpy()
         )
-        results.df_resid = self.nobs - 1
+        results.df_resid = min(self._record.freedom or [self.nobs - 1])
         return results
 
     def _table(self, alpha: float = 0.05) -> pd.DataFrame:
-        estimates = self._record.by_order
-        return _inference(estimates.values[-1], estimates.covariances[-1], self._record, alpha)
+        return inference.table(self._record, self._record.by_order, -1, alpha)
 
     def _path(self, estimates: Estimates, name: str) -> pd.DataFrame:
         tables = [
-            _inference(values, covariance, self._record, 0.05).drop(columns=["z", "p_value"])
-            for values, covariance in zip(estimates.values, estimates.covariances, strict=True)
+            inference.table(self._record, estimates, at, 0.05).drop(columns=["z", "p_value"])
+            for at in range(len(estimates.at))
         ]
         return pd.concat(tables, keys=estimates.at, names=[name, "parameter"])
-
-
-def _checked(alpha: float) -> float:
-    if not isinstance(alpha, Real) or not 0 < alpha < 1:
-        raise DataError(
-            f"alpha must lie between 0 and 1 (0.05 gives 95% intervals), not {alpha!r}."
-        )
-    return alpha
-
-
-def _inference(values: Floats, covariance: Floats, record: Record, alpha: float) -> pd.DataFrame:
-    errors = np.sqrt(np.diag(covariance).clip(0))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        z = values / errors
-    margin = stats.norm.isf(_checked(alpha) / 2) * errors
-    columns = {
-        "estimate": values.copy(),
-        "std_err": errors,
-        "z": z,
-        "p_value": 2 * stats.norm.sf(np.abs(z)),
-        "ci_lower": values - margin,
-        "ci_upper": values + margin,
-    }
-    return pd.DataFrame(columns, index=list(record.names))
 
 
 def load(path: str | os.PathLike[str]) -> Result:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from hoif.errors import DataError
-from hoif.results.record import Estimates, Record
+from hoif.results.record import Contrast, Estimates, Hypothesis, Reading, Record
 
 FORMAT = "hoif-result"
 FORMAT_VERSION = 1
@@ -28,8 +28,8 @@ def write(record: Record, path: str | os.PathLike[str], *, rows: bool) -> None:
     document: dict[str, Any] = {"format": FORMAT, "format_version": FORMAT_VERSION}
     document.update({f.name: getattr(record, f.name) for f in fields(record)})
     for name in _TABLES:
-        if table := document[name]:
-            document[name] = {key: np.asarray(value).tolist() for key, value in vars(table).items()}
+        document[name] = _plain(document[name])
+    document["reading"] = vars(record.reading)
     document["rows"] = list(record.rows) if rows else []
 
     target = Path(path).expanduser().resolve()
@@ -50,6 +50,13 @@ def write(record: Record, path: str | os.PathLike[str], *, rows: bool) -> None:
         raise type(error)(error.errno, f"Cannot save the result: {error.strerror}", path) from None
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def _plain(table: Estimates | None) -> dict[str, Any] | None:
+    if table is None:
+        return None
+    arrays = {key: getattr(table, key).tolist() for key in ("values", "covariances")}
+    return {"at": table.at, **arrays, "parts": _plain(table.parts)}
 
 
 def read(path: str | os.PathLike[str]) -> Record:
@@ -87,13 +94,23 @@ def _record(document: dict[str, Any], rows: dict[str, Any]) -> Record:
     for name in ("names", "estimand", "assumptions", "warnings"):
         values[name] = tuple(values[name])
     values["facts"] = tuple(map(tuple, values["facts"]))
-    count = len(values["names"])
     for name in _TABLES:
-        if table := values[name]:
-            at = tuple(table["at"])
-            values[name] = Estimates(
-                at,
-                np.array(table["values"], dtype=float).reshape(len(at), count),
-                np.array(table["covariances"], dtype=float).reshape(len(at), count, count),
-            )
+        values[name] = _estimates(values[name], len(values["names"]))
+    reading = values["reading"]
+    reading["risks"] = tuple(Contrast(*one) for one in reading["risks"])
+    reading["hypotheses"] = tuple(Hypothesis(*one) for one in reading["hypotheses"])
+    values["reading"] = Reading(**{**reading, "one_sided": tuple(reading["one_sided"])})
+    values["freedom"] = values["freedom"] and tuple(values["freedom"])
     return Record(**{**values, "rows": rows})
+
+
+def _estimates(table: dict[str, Any] | None, count: int) -> Estimates | None:
+    if table is None:
+        return None
+    at = tuple(table["at"])
+    return Estimates(
+        at,
+        np.array(table["values"], dtype=float).reshape(len(at), count),
+        np.array(table["covariances"], dtype=float).reshape(len(at), count, count),
+        _estimates(table["parts"], 2),
+    )

@@ -1,14 +1,26 @@
 """What a summary says."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hoif.results import inference
 from hoif.results.bias import DEFAULT_DELTA, bias_test
+from hoif.results.ratios import ratios
 from hoif.results.record import Record
 from hoif.results.render import Summary, Table
+from hoif.results.sets import ConfidenceSet
 
+NO_RATIO = (
+    "An estimated risk is outside 0 to 1, as can happen with few events, so its ratios are "
+    "undefined. Report the risk difference."
+)
+_E_VALUE = (
+    "E-value: the risk ratio that an unmeasured confounder would need with both the treatment and "
+    "the outcome to explain the RR away, or to move its nearer limit to 1."
+)
 _GRAMS = {
     "pooled": "pooled over all rows, leaving one out",
     "training": "from each fold's training rows",
@@ -33,7 +45,16 @@ def summarise(record: Record, final: pd.DataFrame, first: pd.DataFrame, alpha: f
     kind = "First-order estimate (cross-fitted AIPW)"
     if order > 1:
         kind = f"Bias-corrected estimate (order {order})"
-    header = ("", "coef", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]")
+    z = "z" if record.freedom is None else "t"
+    limits = f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"
+    header = (
+        "",
+        "coef",
+        "std err",
+        z,
+        f"P>{z}" if record.reading.one_sided else f"P>|{z}|",
+        *limits,
+    )
     rows = tuple(
         (
             str(name),
@@ -45,16 +66,25 @@ def summarise(record: Record, final: pd.DataFrame, first: pd.DataFrame, alpha: f
         for name, row in final.iterrows()
     )
     tables = [Table(kind, header, rows)]
+    warnings = record.warnings
+    if record.reading.risks:
+        found = ratios(record, alpha)
+        tables.append(_ratios(found, limits))
+        warnings += (NO_RATIO,) * bool(found.ratio.isna().any())
+    if record.reading.logarithms:
+        tables.append(_exponentiated(final, limits))
     if order > 1:
         tables.append(_side_by_side(final, first, order))
     sections = [
+        ("Tests", tuple(_tests(record, final))),
+        ("Interval", tuple(_interval(record, alpha))),
         (
             "Bias test",
             (str(bias_test(record, 0, DEFAULT_DELTA, alpha)),) if record.second_order else (),
         ),
-        ("Estimand", record.estimand),
+        ("Estimand", record.estimand + (_E_VALUE,) * bool(record.reading.risks)),
         ("Assumptions", record.assumptions),
-        ("Warnings", record.warnings),
+        ("Warnings", warnings),
     ]
     return Summary(
         title=f"hoif {record.model} results",
@@ -66,6 +96,50 @@ def summarise(record: Record, final: pd.DataFrame, first: pd.DataFrame, alpha: f
 
 def _numbers(row: pd.Series, *columns: str) -> list[str]:
     return [number(row[column], row.std_err) for column in columns]
+
+
+def _ratio(value: float) -> str:
+    return "" if np.isnan(value) else f"{value:.3f}" if 0.1 <= value < 1e4 else f"{value:.3g}"
+
+
+def _ratios(table: pd.DataFrame, limits: tuple[str, str]) -> Table:
+    rows = tuple(
+        (
+            str(name),
+            *map(_ratio, row[["ratio", "ci_lower", "ci_upper"]]),
+            "" if np.isnan(row.p_value) else p_value(row.p_value),
+            *map(_ratio, row[["e_value", "e_value_ci"]]),
+        )
+        for name, row in table.iterrows()
+    )
+    header = ("", "ratio", *limits, "p", "E-value", "of the limit")
+    return Table("Risk ratio (RR) and odds ratio (OR)", header, rows)
+
+
+def _exponentiated(final: pd.DataFrame, limits: tuple[str, str]) -> Table:
+    values = np.exp(final[["estimate", "ci_lower", "ci_upper"]].clip(upper=700))
+    rows = tuple((str(name), *map(_ratio, row)) for name, row in values.iterrows())
+    return Table("The same, exponentiated", ("", "exp(coef)", *limits), rows)
+
+
+def _tests(record: Record, final: pd.DataFrame) -> Iterator[str]:
+    def line(words: str, p: float) -> str:
+        return f"{words}: p {'=' if p > 1e-300 else '<'} {p_value(p).lstrip('<')}"
+
+    for words, p in zip(record.reading.one_sided, final.p_value, strict=False):
+        yield f"{line(words, p)}, one-sided."
+    for hypothesis in record.reading.hypotheses:
+        yield f"{line(hypothesis.words, inference.joint_p_value(record, hypothesis))}."
+
+
+def _interval(record: Record, alpha: float) -> Iterator[str]:
+    if record.by_order.parts:
+        pieces = inference.sets(record, record.by_order, -1, alpha)[0]
+        found = ConfidenceSet(pieces, record.by_order.values[-1, 0], alpha)
+        yield f"{found} It inverts the test that gives the p-value."
+    if record.freedom:
+        span = " to ".join(dict.fromkeys(f"{f(record.freedom):.0f}" for f in (min, max)))
+        yield f"Intervals and tests use the t distribution, with {span} degrees of freedom."
 
 
 def _side_by_side(final: pd.DataFrame, first: pd.DataFrame, order: int) -> Table:

@@ -39,7 +39,7 @@ def pair_terms(
     sizes: Sequence[int],
     gram_share: Floats,
 ) -> Pairs:
-    """`eps` and `gram_share` have shape (functionals, len(rows)); `delta` has one such per size.
+    """`gram_share` has shape (functionals, len(rows)). `delta` has one such per size; `eps` may.
 
     `whiteners` are triangular, so each size's kernel is a partial sum over whitened columns.
     `gram_share` is the coefficient with which a row's own z z' entered G. Dividing eps by
@@ -58,7 +58,7 @@ def pair_terms(
             active = np.flatnonzero((gram_share[f, block] != 0) | delta[:, f, block].any(axis=0))
             whitened = whiteners[f].T @ take_rows(values, active).T
             own[:, f, block.start + active] = leading @ np.square(whitened, out=whitened)
-        used[..., block] = eps[:, block] / (1 - gram_share[:, block] * own[..., block])
+        used[..., block] = eps[..., block] / (1 - gram_share[:, block] * own[..., block])
         both = np.stack([used[..., block], delta[..., block]])
         return (both.reshape(-1, len(values)) @ values).reshape(2, len(sizes), count, k)
 

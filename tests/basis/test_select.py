@@ -75,14 +75,14 @@ def test_the_head_start_is_a_shrunken_regression_on_the_training_rows(covariates
     weight = 1.0 * (x[9] > 0)
     delta = weight * (0.2 * x[0] + noise)
     grams = Grams(*(Moments.over(rows, z, weight[None], delta[None]) for rows in (train, test)))
-    found = head_start(z, grams, delta[None], train, test, [3, 6])
+    found = head_start(z, grams, delta[None, None], train, test, [3, 6])
     for start, k in zip(found, [3, 6], strict=True):
         own, d, w = z[train, :k], delta[train], weight[train]
         slopes = np.linalg.solve((own.T * w) @ own + z[:, :k].T @ z[:, :k] / N, own.T @ d)
         explained = slopes @ own.T @ d
         keep = 1 - k * (d @ d - explained) / (w.sum() - k) / explained
         assert 0 < keep < 1
-        assert_allclose(start[0], keep * z[test, :k] @ slopes, rtol=1e-9)
+        assert_allclose(start[0, 0], keep * z[test, :k] @ slopes, rtol=1e-9)
 
 
 def test_a_few_wild_outcomes_in_a_tail_earn_no_terms(covariates):

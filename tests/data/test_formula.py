@@ -2,12 +2,11 @@ import numpy as np
 import pytest
 
 import hoif
-from hoif.data.sample import from_formula
 from tests.helpers import assert_same, fit
 
 
 def sample(formula, data):
-    return from_formula(formula, data, treatment=True, missing="drop", keep_missing_outcome=True)
+    return hoif.ATE.from_formula(formula, data)._sample
 
 
 @pytest.mark.parametrize(

@@ -101,8 +101,7 @@ def test_plr_with_a_linear_model_for_a_binary_treatment():
 
 
 @pytest.mark.filterwarnings("ignore:The corrected standard error")
-def test_the_plr_tests_standard_error_is_not_too_small():
-    # It errs wide here, by about 1.8 times, as the treatment model is far off.
+def test_the_plr_tests_standard_error_matches_its_spread():
     tests = []
     for seed in range(60):
         rng = np.random.default_rng(seed)
@@ -110,7 +109,7 @@ def test_the_plr_tests_standard_error_is_not_too_small():
         a = 3 * np.cos(3 * x) + rng.normal(size=600)
         model = PartiallyLinear(a + rng.normal(size=600), a, x)
         tests.append(model.fit(learner="glm", folds=2, repeats=1).bias_test())
-    assert 1 < np.mean([t.bse for t in tests]) / np.std([t.bias for t in tests]) < 2.2
+    assert 0.75 < np.mean([t.bse for t in tests]) / np.std([t.bias for t in tests]) < 1.3
 
 
 def test_the_change_in_a_ratio_carries_the_first_order_noise(study, monkeypatch):

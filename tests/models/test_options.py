@@ -52,8 +52,6 @@ GIVEN = {"outcome0": np.zeros(N), "outcome1": np.ones(N), "propensity": np.full(
         ({"nuisance": {"propensity": LABELS}, "folds": LABELS}, "not class labels"),
         ({"nuisance": {"outcome0": np.full(N, np.nan)}, "folds": LABELS}, "400 missing"),
         ({"folds": pd.Series(LABELS)[::-1]}, "index of folds differs"),
-        ({"model": {"weights": "u"}}, "weights= is not supported"),
-        ({"model": {"groups": "g"}}, "groups= is not supported"),
         ({"model": {"missing": "none"}}, "'drop', 'raise'"),
         ({"model": {"referense": 1}}, "Did you mean 'reference'"),
     ],

@@ -1,0 +1,184 @@
+"""From a formula and a table, or from arrays, to a `Sample`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hoif._types import Floats, Ints
+from hoif.data.columns import Variable, as_frame, check_index, clean
+from hoif.data.covariates import Covariate, prepare
+from hoif.data.extras import attach, cleaned
+from hoif.data.formula import ParsedFormula, Part, alias, parse
+from hoif.data.sample import Sample, describe_counts
+from hoif.errors import DataError, check_choice
+
+_DESIGN = ("weights", "groups")
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What a model does with its rows."""
+
+    missing: str
+    keep_missing_outcome: bool
+    extras: Mapping[str, Any]
+    """Per-row arguments, by name, as the user gave them."""
+    complete: bool = False
+    """Whether a missing value in the model's own per-row arguments is an error."""
+
+
+def from_formula(formula: str, data: Any, forms: Sequence[str], rules: Rules) -> Sample:
+    frame = as_frame(data)
+    whole, extras = attach(frame, rules.extras)
+    reserved = [at for role, at in extras.items() if role != "by"]
+    parsed = parse(formula, [str(name) for name in frame.columns], forms, reserved)
+    return _build(parsed, whole, extras, rules)
+
+
+def from_arrays(roles: Sequence[Any], covariates: Any, rules: Rules) -> Sample:
+    """`roles` holds the outcome and the treatment, if the model has them."""
+    table = as_frame(covariates.toarray() if hasattr(covariates, "toarray") else covariates)
+    if not len(table.columns):
+        raise DataError("covariates has no columns. Give at least one.")
+    names = [c if isinstance(c, str) else f"x{i + 1}" for i, c in enumerate(table.columns)]
+    given = (covariates, *roles, *rules.extras.values())
+    indexed = [v for v in given if isinstance(v, pd.Series | pd.DataFrame) and len(v) == len(table)]
+    index = indexed[0].index if indexed else table.index
+    columns = [table.reset_index(drop=True)]
+    for role, values in zip(("outcome", "treatment"), roles, strict=False):
+        column = as_frame(values.to_frame() if hasattr(values, "to_frame") else values)
+        if column.shape != (len(table), 1):
+            raise DataError(
+                f"The {role} must be one column of {len(table)} values, to match the covariates, "
+                f"but has shape {column.shape}."
+            )
+        check_index(f"the {role}", values, index)
+        columns.append(column.reset_index(drop=True))
+        names.append(column.columns[0] if isinstance(column.columns[0], str) else role)
+    width = table.shape[1]
+    parts = [Part(alias(i), tuple(names)) for i in range(width, len(names))]
+    outcome, treatment = [*parts, None, None][:2]
+    terms = Part(" + ".join(map(alias, range(width))), tuple(names))
+    frame = pd.concat(columns, axis=1).set_axis(index).set_axis(names, axis=1)
+    return _build(ParsedFormula(outcome, treatment, terms), *attach(frame, rules.extras), rules)
+
+
+def _build(
+    parsed: ParsedFormula, frame: pd.DataFrame, extras: dict[str, int], rules: Rules
+) -> Sample:
+    check_choice("missing", rules.missing, ("drop", "raise"))
+    if not len(frame):
+        raise DataError("The data has no rows. Check the file or the filter that produced it.")
+    names = tuple(map(str, frame.columns))
+    terms = Part(parsed.covariates.code, names)
+    roles = [part for part in (parsed.outcome, parsed.treatment) if part]
+    if "by" in extras:
+        terms = _with_modifier(terms, extras["by"], roles)
+    computed = [terms, *(part for part in roles if part.plain is None)]
+    columns = {
+        i: clean(names[i], frame.iloc[:, i], any(part.as_text(i) for part in computed))
+        for part in (terms, *roles[::-1])
+        for i in part.columns
+    }
+    own = {role: cleaned(role, names[at], frame.iloc[:, at]) for role, at in extras.items()}
+    required = [terms, *roles[rules.keep_missing_outcome :][::-1]]
+    needed = {i: columns[i] for part in required for i in part.columns}
+    for role, column in own.items():
+        if rules.complete and role not in _DESIGN and (count := column.isna().sum()):
+            raise DataError(f"{role} is missing in {count} rows. Give it a value in every row.")
+        needed[extras[role]] = column
+    kept, counts = _complete_rows([names[i] for i in needed], list(needed.values()), rules.missing)
+    complete = len(kept)
+    if "weights" in own and not len(kept := kept[own["weights"].to_numpy()[kept] > 0]):
+        raise DataError("The weights are zero in every row. Check the column.")
+    if len(kept) < len(frame):
+        columns = {i: column.iloc[kept].reset_index(drop=True) for i, column in columns.items()}
+
+    outcome = Variable("H", np.zeros(len(kept)), None)
+    if parsed.outcome:
+        outcome = _variable(parsed.outcome, columns).numeric("outcome")
+    treatment = _variable(parsed.treatment, columns) if parsed.treatment else None
+    others = {r: Variable.of(names[extras[r]], column.iloc[kept]) for r, column in own.items()}
+    outcomes = [outcome if parsed.outcome else None, others.get("second_outcome")]
+    for position in terms.columns:
+        column = Variable.of(names[position], columns[position])
+        # A covariate may separate the arms exactly, so only its name marks it as the treatment.
+        for one in (*outcomes, treatment if treatment and treatment.name == column.name else None):
+            if one and np.array_equal(column.values, one.values, equal_nan=True):
+                raise DataError(f"{one.name!r} is also among the covariates. Remove it from them.")
+    covariates, values, constant = prepare(terms, columns)
+    order = _canonical_order(covariates, [*others.values(), *filter(None, (outcome, treatment))])
+    return Sample(
+        outcome=outcome.take(order),
+        treatment=treatment.take(order) if treatment else None,
+        covariates=tuple(covariate.take(order) for covariate in covariates),
+        terms=values[order],
+        covariate_text=terms.restore(terms.code),
+        source_rows=kept[order],
+        source_index=frame.index.copy(),
+        missing_counts=counts,
+        constant_terms=tuple(constant),
+        extras={role: variable.take(order) for role, variable in others.items()},
+        weightless=complete - len(kept),
+    )
+
+
+def _with_modifier(terms: Part, position: int, roles: list[Part]) -> Part:
+    if any(position in part.columns for part in roles):
+        raise DataError(
+            f"by={terms.names[position]!r} is the outcome or the treatment. Name a characteristic "
+            "from before treatment."
+        )
+    if position in terms.columns:
+        return terms
+    return Part(f"{terms.code} + C({alias(position)})", terms.names)
+
+
+def _complete_rows(
+    names: list[str], columns: list[pd.Series], missing: str
+) -> tuple[Ints, dict[str, int]]:
+    """The rows that have every column, and how many rows lack each."""
+    absent = np.array([column.isna().to_numpy() for column in columns])
+    counts = {name: int(n) for name, n in zip(names, absent.sum(axis=1), strict=True) if n}
+    kept, n = np.flatnonzero(~absent.any(axis=0)), absent.shape[1]
+    if counts and (missing == "raise" or not len(kept)):
+        remedy = "use missing='drop'" if len(kept) else "leave out the emptiest column"
+        raise DataError(
+            f"{n - len(kept)} of {n} rows have missing values ({describe_counts(counts)}). Impute "
+            f"them, or {remedy}."
+        )
+    return kept, counts
+
+
+def _variable(part: Part, columns: dict[int, pd.Series]) -> Variable:
+    if part.plain is not None:
+        return Variable.of(part.label, columns[part.plain])
+    inputs = pd.DataFrame({alias(i): columns[i] for i in part.columns})
+    present = inputs.dropna()
+    values, _ = part.evaluate(present)
+    if values.shape[1] != 1:
+        raise DataError(
+            f"'{part.label}' gives {values.shape[1]} columns where one is needed. Compute it as a "
+            "column of the data first."
+        )
+    return Variable.of(part.label, pd.Series(values[:, 0], present.index).reindex(inputs.index))
+
+
+def _canonical_order(covariates: list[Covariate], roles: list[Variable]) -> Ints:
+    """Rows sorted by content, so that sorting or recoding the data leaves the folds as they are."""
+    key = np.zeros(len(roles[0].values), dtype=np.uint64)
+    for covariate in covariates:
+        key = pd.util.hash_array(key + covariate.codes.astype(np.uint64))
+    order = np.argsort(key)
+    if (np.diff(key[order]) != 0).all():
+        return order
+    return np.lexsort([*(_oriented(role.values) for role in roles), key])
+
+
+def _oriented(values: Floats) -> Floats:
+    """A sort key that is the same for any affine recoding of the values."""
+    seen = values[~np.isnan(values)]
+    return values if ((seen - seen.mean()) ** 3).sum() >= 0 else -values

@@ -1,0 +1,83 @@
+"""Per-row arguments of a model, such as weights and clusters: a column's name, or its values."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hoif.data.columns import Variable, as_frame, check_index, clean, is_categorical
+from hoif.data.formula import column_position
+from hoif.errors import DataError
+
+_NEVER_CONSTANT = ("weights", "groups", "by", "second_outcome")
+_LABELS = ("groups", "by")
+
+
+def attach(frame: pd.DataFrame, given: Mapping[str, Any]) -> tuple[pd.DataFrame, dict[str, int]]:
+    """The frame with a column for each argument, and each one's position in it."""
+    names = tuple(map(str, frame.columns))
+    positions: dict[str, int] = {}
+    added: list[pd.Series] = []
+    for role, values in given.items():
+        if isinstance(values, str):
+            positions[role] = column_position(values, names)
+        elif values is not None:
+            column = _column(role, values, frame.index)
+            at = names.index(column.name) if column.name in names else None
+            if at is None or not column.equals(frame.iloc[:, at].reset_index(drop=True)):
+                at = len(names) + len(added)
+                added.append(column)
+            positions[role] = at
+    if added:
+        frame = pd.concat([frame.reset_index(drop=True), *added], axis=1).set_axis(frame.index)
+    return frame, positions
+
+
+def _column(role: str, values: Any, index: pd.Index) -> pd.Series:
+    if isinstance(values, Real) and role not in _NEVER_CONSTANT:
+        return pd.Series(np.full(len(index), float(values)), name=role)
+    table = None
+    if hasattr(values, "__len__") and not isinstance(values, Mapping):
+        table = as_frame(values.to_frame() if hasattr(values, "to_frame") else values)
+    if table is None or table.shape != (len(index), 1):
+        raise DataError(
+            f"{role} must be the name of a column, or one value for each of the {len(index)} rows."
+        )
+    check_index(role, values, index)
+    column = table.iloc[:, 0].reset_index(drop=True)
+    return column if isinstance(column.name, str) and column.name else column.rename(role)
+
+
+def cleaned(role: str, name: str, column: pd.Series) -> pd.Series:
+    if role == "groups":
+        return _cluster_codes(column.reset_index(drop=True))
+    column = clean(name, column, as_text=role in _LABELS)
+    if role == "weights" and (is_categorical(column) or (column < 0).any()):
+        raise DataError(
+            f"The weights {name!r} must be numbers, none of them negative. Give each row the "
+            "inverse of its probability of being sampled."
+        )
+    return column
+
+
+def _cluster_codes(column: pd.Series) -> pd.Series:
+    """Identifiers are compared as they are: as floats, two long ones could become one."""
+    codes, labels = pd.factorize(column)
+    text = np.array([str(label).strip() for label in labels], dtype=str)
+    ranks = np.where(text == "", np.nan, np.unique(text, return_inverse=True)[1])
+    return pd.Series(np.append(ranks, np.nan)[codes])
+
+
+def numbers(role: str, variable: Variable) -> Variable:
+    """Checked to be numbers, or False and True."""
+    if variable.levels is None:
+        return variable
+    if not set(variable.levels) <= {"False", "True"}:
+        raise DataError(
+            f"{role} must be numbers, but {variable.name!r} holds {list(variable.levels[:4])}. "
+            "Convert it."
+        )
+    truth = np.array(variable.levels) == "True"
+    return Variable(variable.name, 1.0 * truth[variable.values.astype(int)], None)

@@ -1,0 +1,89 @@
+"""The average treatment effect in the treated."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hoif._types import Floats
+from hoif.data.sample import Sample
+from hoif.functionals import Functional, Predictions, mean_among
+from hoif.models import describe
+from hoif.models.arms import arm_means, chance_seen
+from hoif.models.assignment import assignment
+from hoif.models.base import Model
+from hoif.models.effects import effects
+from hoif.models.estimand import Estimand, Group
+
+
+class ATT(Model):
+    """Among the treated: their mean outcome, minus what it would have been without treatment.
+
+    The parameters are `ATT` and those two means, `POM1` and `POM0`. The treatment has two levels.
+    The arguments, and the names of the predictions, are those of `ATE`; "outcome1" is needed only
+    if some of the treated lack an outcome.
+    """
+
+    _own_arguments = ("reference", "propensity", "by")
+
+    def __init__(
+        self,
+        outcome: Any,
+        treatment: Any,
+        covariates: Any,
+        *,
+        reference: Any = None,
+        propensity: Any = None,
+        by: Any = None,
+        missing: str = "drop",
+        weights: Any = None,
+        groups: Any = None,
+    ) -> None:
+        own = {"reference": reference, "propensity": propensity, "by": by}
+        self._from_arrays([outcome, treatment], covariates, missing, weights, groups, **own)
+
+    def _define(self, sample: Sample, **own: Any) -> Estimand:
+        assigned = assignment(sample, own, most=2)
+        whole, (control, treated) = arm_means(sample, assigned), assigned.arms
+        y, complete = sample.outcome.values, np.array_equal(whole.groups[1].rows, treated.rows)
+        chance = _certain if complete else partial(chance_seen, treated.rows)
+        groups = [
+            replace(whole.groups[0], numerator=treated.chance),
+            replace(whole.groups[1], probability=chance, needs_overlap=False),
+        ]
+
+        def functionals(clip: float) -> list[Functional]:
+            names = "outcome0", None if complete else "outcome1"
+            return [
+                mean_among(treated.rows, y, group.rows, name, partial(_odds, group, clip))
+                for group, name in zip(groups, names, strict=True)
+            ]
+
+        positivity = (
+            f"Positivity: for every treated subject, others alike can have {control.label}."
+        )
+        means = replace(
+            whole,
+            functionals=functionals,
+            regressions=[r for r in whole.regressions if r.name != "outcome1" or not complete],
+            words=(
+                f"ATT, the average effect in the treated: among those with {treated.label}, the "
+                f"{describe.outcome_mean(sample.outcome)} (POM1), minus the same had they had "
+                f"{control.label} (POM0).",
+            ),
+            assumptions=tuple(
+                positivity if text.startswith("Positivity") else text for text in whole.assumptions
+            ),
+            groups=groups,
+        )
+        return effects("ATT", means, sample, assigned)
+
+
+def _certain(predictions: Predictions) -> Floats:
+    return np.ones_like(predictions["outcome0"])
+
+
+def _odds(group: Group, clip: float, predictions: Predictions) -> Floats:
+    numerator = group.numerator(predictions) if group.numerator else 1.0
+    return numerator / np.maximum(group.probability(predictions), clip)

@@ -1,0 +1,158 @@
+"""Marginal structural models for a treatment with several levels: Example 3."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import root
+from scipy.special import expit, logit
+
+from hoif._types import Floats
+from hoif.data.formula import design_matrix, quote
+from hoif.data.sample import Sample
+from hoif.errors import DataError, check_choice
+from hoif.models import describe
+from hoif.models.arms import arm_means
+from hoif.models.assignment import Assignment, assignment
+from hoif.models.base import Model
+from hoif.models.estimand import Estimand
+from hoif.results.record import Reading
+
+
+class _Link(NamedTuple):
+    link: Callable[[Floats], Floats]
+    mean: Callable[[Floats], Floats]
+    slope: Callable[[Floats], Floats]
+    """Of the mean, given the mean."""
+    span: tuple[float, float]
+    words: str
+
+
+_LINKS = {
+    "identity": _Link(np.positive, np.positive, np.ones_like, (-np.inf, np.inf), "the"),
+    "log": _Link(np.log, np.exp, np.positive, (0, np.inf), "the log of the"),
+    "logit": _Link(logit, expit, lambda mean: mean * (1 - mean), (0, 1), "the log odds of the"),
+}
+
+
+class MarginalStructuralModel(Model):
+    """A regression model for the mean outcome had everyone had each level of the treatment.
+
+    The parameters are its terms. They are fitted to the levels' corrected means, each weighted by
+    its share of the rows, so they are a defined summary even where the model does not fit.
+
+    Parameters
+    ----------
+    structure : terms in the treatment, such as "dose + I(dose**2)" or "C(dose)". By default it is
+        the treatment itself: a line if that is a number, and a term for each level otherwise.
+    link : "identity", "log" or "logit"
+
+    The other arguments, and the names of the predictions, are those of `ATE`.
+    """
+
+    _own_arguments = ("structure", "link", "reference", "propensity")
+
+    def __init__(
+        self,
+        outcome: Any,
+        treatment: Any,
+        covariates: Any,
+        *,
+        structure: str | None = None,
+        link: str = "identity",
+        reference: Any = None,
+        propensity: Any = None,
+        missing: str = "drop",
+        weights: Any = None,
+        groups: Any = None,
+    ) -> None:
+        own = {"structure": structure, "link": link, "reference": reference}
+        own["propensity"] = propensity
+        self._from_arrays([outcome, treatment], covariates, missing, weights, groups, **own)
+
+    def _define(self, sample: Sample, **own: Any) -> Estimand:
+        assigned, outcome = assignment(sample, own), sample.outcome
+        name = check_choice("link", own.get("link", "identity"), _LINKS)
+        link, (low, high) = _LINKS[name], _LINKS[name].span
+        if outside := ((outcome.values < low) | (outcome.values > high)).sum():
+            raise DataError(
+                f"link={name!r} needs outcomes from {low} to {high}, and {outside} of "
+                f"{outcome.name!r} are not. Recode it, or use link='identity'."
+            )
+        structure = own.get("structure")
+        structure = quote(assigned.treatment.name) if structure is None else structure
+        design, names = _design(structure, sample, assigned, own.get("reference") is not None)
+        shares = np.array([np.average(arm.rows, weights=sample.weights) for arm in assigned.arms])
+        means = arm_means(sample, assigned)
+        return replace(
+            means,
+            names=tuple(names),
+            parameters=partial(_solved, design, shares, name),
+            words=(
+                f"The coefficients of a model for {link.words} {describe.outcome_mean(outcome)} "
+                f"had everyone had a given level of {assigned.treatment.name}. If it does not fit, "
+                "they are its best approximation, with each level weighted by its share of rows.",
+            ),
+            facts=(*means.facts, ("Structure", f"{structure}, with the {name} link")),
+            reading=Reading(logarithms=name != "identity"),
+        )
+
+
+def _design(
+    structure: Any, sample: Sample, assigned: Assignment, has_reference: bool
+) -> tuple[Floats, list[str]]:
+    """A row for each arm."""
+    assert sample.treatment is not None
+    if not isinstance(structure, str):
+        raise DataError(f"structure must be text, such as 'dose + I(dose**2)', not {structure!r}.")
+    name, levels = assigned.treatment.name, [arm.level for arm in assigned.arms]
+    column = pd.Series(pd.Categorical(levels, categories=levels))
+    if sample.treatment.levels is None:
+        if has_reference and structure.replace(" ", "") != f"C({quote(name)})".replace(" ", ""):
+            raise DataError(
+                f"reference= has no effect on terms in the number {name!r}. Leave it out, or use "
+                f"structure='C({quote(name)})'."
+            )
+        if not has_reference:
+            values = [sample.treatment.values[arm.rows.argmax()] for arm in assigned.arms]
+            column = pd.Series(values)
+    design, names = design_matrix(structure, name, column)
+    scaled = design / np.abs(design).max(axis=0).clip(1e-300)
+    if np.linalg.matrix_rank(scaled, tol=1e-10) < len(names):
+        raise DataError(
+            f"The {len(levels)} levels of {name!r} cannot identify the terms {names}. Drop some."
+        )
+    return design, [re.sub(r"(?<=\d)\.0]", "]", term) for term in names]
+
+
+def _solved(design: Floats, shares: Floats, name: str, means: Floats) -> tuple[Floats, Floats]:
+    """The root of the sum over levels of share * terms * (mean - model), and its Jacobian."""
+    link, (low, high) = _LINKS[name], _LINKS[name].span
+    # Orthonormal terms keep the root as accurate for doses in the thousands as in the tenths.
+    frame, triangle = np.linalg.qr(design * np.sqrt(shares)[:, None])
+    terms, back = frame / np.sqrt(shares)[:, None], np.linalg.inv(triangle)
+    weighted = terms.T * shares
+    if name == "identity":
+        return back @ weighted @ means, back @ weighted
+
+    def information(beta: Floats) -> Floats:
+        return weighted * link.slope(link.mean(terms @ beta)) @ terms
+
+    def score(beta: Floats) -> Floats:
+        return weighted @ (link.mean(terms @ beta) - means)
+
+    size = np.abs(means).max()
+    with np.errstate(all="ignore"):
+        start = weighted @ link.link(means.clip(low + 1e-4 * size, high - 1e-4))
+        beta = root(score, start, jac=information, tol=1e-13).x
+        fitted = link.slope(link.mean(terms @ beta))
+        if not (np.abs(score(beta)).max() < 1e-9 * size and fitted.min() > 1e-12 * size):
+            raise DataError(
+                f"The estimated means, {np.round(means, 4).tolist()}, are out of the {name} link's "
+                "range, as can happen with few events. Merge levels, or use link='identity'."
+            )
+    return back @ beta, back @ np.linalg.solve(information(beta), weighted)

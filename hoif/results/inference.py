@@ -1,0 +1,63 @@
+"""Tests and intervals from a record's estimates."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from hoif._types import Floats
+from hoif.errors import check_alpha
+from hoif.results.record import Estimates, Hypothesis, Record
+from hoif.results.sets import fieller
+
+
+def reference(record: Record, position: int | slice = slice(None)) -> Any:
+    """The distribution of an estimate's error over its standard error."""
+    return stats.norm if record.freedom is None else stats.t(np.array(record.freedom)[position])
+
+
+def sets(
+    record: Record, estimates: Estimates, at: int, alpha: float
+) -> list[tuple[tuple[float, float], ...]]:
+    """Each parameter's confidence set."""
+    critical = reference(record).isf(check_alpha(alpha) / 2)
+    if parts := estimates.parts:
+        return [fieller(parts.values[at], parts.covariances[at], float(np.max(critical)))]
+    margins = critical * _errors(estimates.covariances[at])
+    pairs = zip(estimates.values[at].tolist(), margins.tolist(), strict=True)
+    return [((value - margin, value + margin),) for value, margin in pairs]
+
+
+def table(record: Record, estimates: Estimates, at: int, alpha: float) -> pd.DataFrame:
+    """A set in several pieces is shown as the interval that holds them all."""
+    values, errors = estimates.values[at], _errors(estimates.covariances[at])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        z = values / errors
+        if parts := estimates.parts:  # the test that the interval inverts
+            top, bottom = parts.values[at]
+            z = np.sign(bottom) * top / _errors(parts.covariances[at])[:1]
+    law = reference(record)
+    found = sets(record, estimates, at, alpha)
+    columns = {
+        "estimate": values.copy(),
+        "std_err": errors,
+        "z": z,
+        "p_value": law.sf(z) if record.reading.one_sided else 2 * law.sf(np.abs(z)),
+        "ci_lower": [pieces[0][0] for pieces in found],
+        "ci_upper": [pieces[-1][1] for pieces in found],
+    }
+    return pd.DataFrame(columns, index=list(record.names))
+
+
+def joint_p_value(record: Record, hypothesis: Hypothesis) -> float:
+    matrix, final = np.array(hypothesis.matrix), record.by_order
+    gaps = matrix @ final.values[-1]
+    square = gaps @ np.linalg.pinv(matrix @ final.covariances[-1] @ matrix.T) @ gaps
+    if record.freedom is None:
+        return float(stats.chi2.sf(square, len(gaps)))
+    return float(stats.f.sf(square / len(gaps), len(gaps), min(record.freedom)))
+
+
+def _errors(covariance: Floats) -> Floats:
+    return np.sqrt(np.diag(covariance).clip(0))

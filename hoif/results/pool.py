@@ -1,0 +1,102 @@
+"""Rubin's rules over multiply imputed data sets."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hoif.errors import DataError
+from hoif.results.record import Estimates, Record
+from hoif.results.result import Result
+
+
+def pool(results: Iterable[Result]) -> Result:
+    """Combine one model's results on several imputations of the data, by Rubin's rules.
+
+    Intervals and tests use the t distribution, with Barnard and Rubin's degrees of freedom.
+    `diagnostics["missing_information"]` has those and each parameter's fraction of missing
+    information. Impute from a model that includes the outcome and the treatment.
+    """
+    records = _checked(results)
+    first, count = records[0], len(records)
+    by_order = _pooled([record.by_order for record in records])
+    values = np.array([record.by_order.values[-1] for record in records])
+    total = np.diag(by_order.covariances[-1])
+    share = ((1 + 1 / count) * values.var(axis=0, ddof=1) / total).clip(1e-9, 1 - 1e-9)
+    complete = np.min([r.freedom or [r.nobs - 1] * len(r.names) for r in records], axis=0)
+    observed = (complete + 1) / (complete + 3) * complete * (1 - share)
+    freedom = 1 / (share**2 / (count - 1) + 1 / observed)
+    fraction = share + (1 - share) * 2 / (freedom + 3)
+
+    seconds = [record.second_order for record in records if record.second_order]
+    sizes = [record.settings["k"] for record in records]
+    information = {"index": list(first.names), "columns": ["fraction", "df"]}
+    information["data"] = np.column_stack([fraction, freedom]).tolist()
+    note = f"{count}, pooled by Rubin's rules; counts of rows are those of the first"
+    return Result(
+        replace(
+            first,
+            facts=(*first.facts, ("Imputations", note)),
+            assumptions=(*first.assumptions, "The imputation model is right."),
+            settings={
+                **first.settings,
+                "k": max(sizes) if all(sizes) else None,
+                "imputations": count,
+            },
+            diagnostics={**_diagnostics(records), "missing_information": information},
+            warnings=tuple(dict.fromkeys(text for record in records for text in record.warnings)),
+            by_order=by_order,
+            by_k=None,
+            second_order=_pooled(seconds) if len(seconds) == count else None,
+            freedom=tuple(freedom.tolist()),
+            rows={},
+        )
+    )
+
+
+def _checked(results: Any) -> list[Record]:
+    given = list(results) if isinstance(results, Iterable) else []
+    if len(given) < 2 or not all(isinstance(result, Result) for result in given):
+        raise DataError("pool takes a list of at least two results, one for each imputed data set.")
+    records = [result._record for result in given]
+    if any("imputations" in record.settings for record in records):
+        raise DataError("One of these results is already pooled. Pool the single results at once.")
+    shared = {
+        "model": lambda r: (r.model, r.estimand, r.assumptions, dict(r.facts).get("Structure")),
+        "parameters": lambda r: r.names,
+        "order": lambda r: r.by_order.at,
+    }
+    for what, of in shared.items():
+        if any(of(record) != of(records[0]) for record in records):
+            raise DataError(
+                f"These results differ in their {what}, so they cannot be pooled. Fit the same "
+                "model in the same way to each imputed data set."
+            )
+    return records
+
+
+def _pooled(tables: Sequence[Estimates]) -> Estimates:
+    values = np.array([table.values for table in tables])
+    gaps, count = values - values.mean(axis=0), len(tables)
+    between = np.einsum("mai,maj->aij", gaps, gaps) / (count - 1)
+    covariances = np.mean([t.covariances for t in tables], axis=0) + (1 + 1 / count) * between
+    if tables[0].parts is None:
+        return Estimates(tables[0].at, values.mean(axis=0), covariances)
+    # A quotient's interval inverts a test, so its estimate is the root of the pooled one.
+    parts = _pooled([table.parts for table in tables if table.parts])
+    return Estimates(parts.at, parts.values[:, :1] / parts.values[:, 1:], covariances, parts)
+
+
+def _diagnostics(records: Sequence[Record]) -> dict[str, Any]:
+    """The largest of each count, and the mean of each table that all the results share."""
+    found: dict[str, Any] = {}
+    for name, first in records[0].diagnostics.items():
+        every = [record.diagnostics.get(name) for record in records]
+        if not isinstance(first, dict):
+            found[name] = max(count or 0 for count in every)
+        elif all(one and sorted(one["index"]) == sorted(first["index"]) for one in every):
+            rows = [dict(zip(one["index"], one["data"], strict=True)) for one in every if one]
+            data = [np.mean([row[key] for row in rows], axis=0).tolist() for key in first["index"]]
+            found[name] = {**first, "data": data}
+    return found

@@ -1,0 +1,108 @@
+"""An estimate over a grid of tilts."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from hoif.results import plots
+from hoif.results.render import Summary, Table
+from hoif.results.result import Result
+from hoif.results.summary import number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False)
+class Sensitivity:
+    """What a model's `sensitivity` returns. Print it for the table and the tipping point."""
+
+    results: Mapping[float, Result]
+    """The whole result at each tilt."""
+    parameter: str
+    null: float
+    alpha: float
+    arm: str
+    """Where the tilt applies; empty for everywhere."""
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Estimate, standard error and interval, by tilt."""
+        rows = [result._table(self.alpha).loc[self.parameter] for result in self.results.values()]
+        index = pd.Index(list(self.results), name="tilt")
+        return pd.DataFrame(rows).set_axis(index).drop(columns=["z", "p_value"])
+
+    @property
+    def tipping_point(self) -> float | None:
+        """The tilt nearest 0 at which `null` enters or leaves the interval, interpolated between
+        the grid's points; None if it does neither within the grid."""
+        table = self.table
+        found = [
+            a + (b - a) * gap[a] / (gap[a] - gap[b])
+            for gap in (table.ci_lower - self.null, table.ci_upper - self.null)
+            for a, b in pairwise(table.index)
+            if (gap[a] > 0) != (gap[b] > 0)
+        ]
+        return float(min(found, key=abs)) if found else None
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        return plots.draw_sensitivity(
+            self.table, self.parameter, self.null, self.alpha, self.tipping_point, ax
+        )
+
+    def summary(self) -> Summary:
+        record, table = self.results[0.0]._record, self.table
+        header = ("tilt", "coef", "std err", f"[{self.alpha / 2:g}", f"{1 - self.alpha / 2:g}]")
+        rows = tuple(
+            (f"{tilt:g}", *(number(value, row.std_err) for value in row))
+            for tilt, row in table.iterrows()
+        )
+        meaning = (
+            f"The tilt is the log odds ratio of being seen, per unit of {record.outcome}, between "
+            f"subjects with the same covariates{self.arm and ' and ' + self.arm}. 0 is missing at "
+            "random; above 0, the missing outcomes are the lower ones. The data cannot tell which "
+            "tilt is true."
+        )
+        sections = [
+            ("Tipping point", (self._verdict(table),)),
+            ("The tilt", (meaning,)),
+            ("Warnings", tuple(self._warnings())),
+        ]
+        return Summary(
+            title=f"hoif {record.model}: sensitivity to missing outcomes",
+            facts=record.facts,
+            tables=(Table(f"{self.parameter} at each tilt", header, rows),),
+            sections=tuple(section for section in sections if section[1]),
+        )
+
+    def _verdict(self, table: pd.DataFrame) -> str:
+        holds = table.ci_lower[0.0] <= self.null <= table.ci_upper[0.0]
+        now, other = ("holds", "excludes") if holds else ("excludes", "holds")
+        if (tip := self.tipping_point) is None:
+            return (
+                f"The interval for {self.parameter} {now} {self.null:g} at every tilt from "
+                f"{table.index[0]:g} to {table.index[-1]:g}."
+            )
+        return (
+            f"The interval for {self.parameter} {now} {self.null:g} if outcomes are missing at "
+            f"random, and first {other} it at a tilt of about {tip:.2g}."
+        )
+
+    def _warnings(self) -> Iterator[str]:
+        """The plain fit's, then each other kind once, at the tilt nearest 0 that has it."""
+        said = set()
+        for tilt in sorted(self.results, key=abs):
+            for text in self.results[tilt]._record.warnings:
+                if (kind := "".join(filter(str.isalpha, text))) not in said:
+                    said.add(kind)
+                    yield f"From a tilt of {tilt:g}: {text}" if tilt else text
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()

@@ -1,0 +1,56 @@
+"""Confidence sets, which need not be intervals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hoif._types import Floats
+
+
+@dataclass(frozen=True)
+class ConfidenceSet:
+    """The values that a test at level `alpha` does not reject. Use `value in set`, or print it."""
+
+    intervals: tuple[tuple[float, float], ...]
+    """In increasing order. There may be none, and an end may be infinite."""
+    estimate: float
+    """NaN if the estimating equation has no single root."""
+    alpha: float
+    searched: tuple[float, float] = (-np.inf, np.inf)
+    """Nothing is known of values outside this range."""
+
+    @property
+    def bounded(self) -> bool:
+        """Whether the set ends inside the range searched."""
+        return not {end for pair in self.intervals for end in pair} & set(self.searched)
+
+    def __contains__(self, value: float) -> bool:
+        return any(low <= value <= high for low, high in self.intervals)
+
+    def __str__(self) -> str:
+        pieces = " and ".join(f"{low:.4g} to {high:.4g}" for low, high in self.intervals)
+        text = f"The {100 * (1 - self.alpha):g}% confidence set is "
+        if not self.intervals:
+            low, high = self.searched
+            return f"{text}empty: every value from {low:g} to {high:g} is rejected."
+        if self.bounded:
+            return f"{text}{pieces}."
+        if np.isinf(self.searched).all():
+            return f"{text}unbounded: {pieces}."
+        return f"{text}{pieces}. It reaches the edge of the range searched, and may be unbounded."
+
+
+def fieller(parts: Floats, covariance: Floats, critical: float) -> tuple[tuple[float, float], ...]:
+    """The tau at which parts[0] - tau parts[1] is within `critical` standard errors of zero."""
+    estimate = parts[0] / parts[1]
+    along = np.array([1, -estimate])
+    # The inequality in t = tau - estimate is a t^2 + 2 b t <= c.
+    a = parts[1] ** 2 - critical**2 * covariance[1, 1]
+    b = critical**2 * along @ covariance[1]
+    c = critical**2 * max(along @ covariance @ along, 0.0)
+    if (square := b * b + a * c) <= 0:
+        return ((float(estimate),) * 2,) if a > 0 else ((-np.inf, np.inf),)
+    far = -(b + np.copysign(np.sqrt(square), b))
+    with np.errstate(divide="ignore"):
+        low, high = sorted(float(estimate + t) for t in (far / a, -c / far))
+    return ((low, high),) if a >= 0 else ((-np.inf, low), (high, np.inf))
