@@ -145,7 +145,7 @@ def missing_jobs(done: pd.DataFrame, arguments: argparse.Namespace) -> Iterator[
     for seed, learner in order:
         rivals = arguments.rivals is None or seed < arguments.rivals
         for design in arguments.designs:
-            last = "default" if design not in DESIGNS else "order 4" if rivals else "DoubleML"
+            last = "order 4" if rivals and design in DESIGNS else "default"
             if (design in DESIGNS or learner == "glm") and (
                 design,
                 learner,

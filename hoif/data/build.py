@@ -1,7 +1,7 @@
 """From a formula and a table, or from arrays, to a `Sample`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from hoif._types import Floats, Ints
 from hoif.data.columns import Variable, as_frame, check_index, clean
 from hoif.data.covariates import Covariate, prepare
 from hoif.data.extras import attach, cleaned
-from hoif.data.formula import ParsedFormula, Part, alias, parse
+from hoif.data.formula import Evaluated, ParsedFormula, Part, alias, column_position, parse, quote
 from hoif.data.sample import Sample, describe_counts
 from hoif.errors import DataError, check_choice
 
@@ -30,12 +30,17 @@ class Rules:
     """Whether a missing value in the model's own per-row arguments is an error."""
 
 
-def from_formula(formula: str, data: Any, forms: Sequence[str], rules: Rules) -> Sample:
+def from_formula(formula: str | Evaluated, data: Any, forms: Sequence[str], rules: Rules) -> Sample:
     frame = as_frame(data)
     whole, extras = attach(frame, rules.extras)
     reserved = [at for role, at in extras.items() if role != "by"]
-    parsed = parse(formula, [str(name) for name in frame.columns], forms, reserved)
-    return _build(parsed, whole, extras, rules)
+    names = tuple(map(str, frame.columns))
+    if not isinstance(formula, Evaluated):
+        return _build(parse(formula, names, forms, reserved), whole, extras, rules)
+    sources = tuple(column_position(name, names) for name in formula.sources)
+    parsed = replace(parse(formula.formula, names, forms), sources=sources, text=formula.text)
+    keep = rules.keep_missing_outcome and not formula.complete_cases
+    return _build(parsed, whole, extras, replace(rules, keep_missing_outcome=keep))
 
 
 def from_arrays(roles: Sequence[Any], covariates: Any, rules: Rules) -> Sample:
@@ -75,17 +80,21 @@ def _build(
     names = tuple(map(str, frame.columns))
     terms = Part(parsed.covariates.code, names)
     roles = [part for part in (parsed.outcome, parsed.treatment) if part]
+    sources, text = list(parsed.sources or terms.columns), parsed.text or terms.restore(terms.code)
     if "by" in extras:
         terms = _with_modifier(terms, extras["by"], roles)
+        if extras["by"] not in sources:
+            sources, text = [*sources, extras["by"]], f"{text} + {quote(names[extras['by']])}"
     computed = [terms, *(part for part in roles if part.plain is None)]
     columns = {
         i: clean(names[i], frame.iloc[:, i], any(part.as_text(i) for part in computed))
-        for part in (terms, *roles[::-1])
-        for i in part.columns
+        for i in (*sources, *(i for part in (terms, *roles) for i in part.columns))
     }
     own = {role: cleaned(role, names[at], frame.iloc[:, at]) for role, at in extras.items()}
-    required = [terms, *roles[rules.keep_missing_outcome :][::-1]]
-    needed = {i: columns[i] for part in required for i in part.columns}
+    required = roles[rules.keep_missing_outcome :][::-1]
+    needed = {i: columns[i] for i in (*sources, *(i for part in required for i in part.columns))}
+    explained = np.any([column.isna() for column in needed.values()], axis=0)
+    needed |= {i: columns[i] for i in terms.columns if (columns[i].isna() & ~explained).any()}
     for role, column in own.items():
         if rules.complete and role not in _DESIGN and (count := column.isna().sum()):
             raise DataError(f"{role} is missing in {count} rows. Give it a value in every row.")
@@ -103,37 +112,37 @@ def _build(
     treatment = _variable(parsed.treatment, columns) if parsed.treatment else None
     others = {r: Variable.of(names[extras[r]], column.iloc[kept]) for r, column in own.items()}
     outcomes = [outcome if parsed.outcome else None, others.get("second_outcome")]
-    for position in terms.columns:
+    for position in sources:
         column = Variable.of(names[position], columns[position])
         # A covariate may separate the arms exactly, so only its name marks it as the treatment.
         for one in (*outcomes, treatment if treatment and treatment.name == column.name else None):
             if one and np.array_equal(column.values, one.values, equal_nan=True):
                 raise DataError(f"{one.name!r} is also among the covariates. Remove it from them.")
-    covariates, values, constant = prepare(terms, columns)
+    covariates, values, term_names, constant = prepare(terms, sources, columns)
     order = _canonical_order(covariates, [*others.values(), *filter(None, (outcome, treatment))])
     return Sample(
         outcome=outcome.take(order),
         treatment=treatment.take(order) if treatment else None,
         covariates=tuple(covariate.take(order) for covariate in covariates),
         terms=values[order],
-        covariate_text=terms.restore(terms.code),
+        term_names=term_names,
+        covariate_text=text,
         source_rows=kept[order],
         source_index=frame.index.copy(),
         missing_counts=counts,
-        constant_terms=tuple(constant),
+        constant_terms=constant,
         extras={role: variable.take(order) for role, variable in others.items()},
         weightless=complete - len(kept),
     )
 
 
 def _with_modifier(terms: Part, position: int, roles: list[Part]) -> Part:
+    """With a term for each level. Any that the formula already has are dropped as redundant."""
     if any(position in part.columns for part in roles):
         raise DataError(
             f"by={terms.names[position]!r} is the outcome or the treatment. Name a characteristic "
             "from before treatment."
         )
-    if position in terms.columns:
-        return terms
     return Part(f"{terms.code} + C({alias(position)})", terms.names)
 
 

@@ -1,6 +1,7 @@
 """Bring any column to one of two forms: floats or a categorical, with NaN for missing."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
@@ -14,6 +15,8 @@ from hoif._types import Floats
 from hoif.errors import DataError, near_match
 
 MAX_LEVELS = 200
+FOREIGN: dict[str, Callable[[Any], pd.DataFrame]] = {}
+"""A front may add a converter for its package's data frames."""
 # Text that marks the baseline of a two-level column, whatever the alphabet says.
 _BASELINE = re.compile(
     r"0|absent|alive|controls?|false|n|negative|never|none|placebo|sham|survived|usual care"
@@ -26,6 +29,8 @@ def as_frame(data: Any) -> pd.DataFrame:
     """A pandas view of a pandas or polars frame, a dict of columns or a two-dimensional array."""
     if isinstance(data, pd.DataFrame):
         return data
+    if convert := FOREIGN.get(type(data).__module__.partition(".")[0]):
+        return convert(data)
     if hasattr(data, "get_columns"):  # polars; its own conversion would need pyarrow
         return pd.DataFrame({column.name: _from_polars(column) for column in data.get_columns()})
     try:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -38,19 +39,27 @@ def _by_frequency(codes: Ints) -> tuple[Ints, Ints]:
     return np.argsort(order)[codes], order
 
 
-def prepare(part: Part, columns: dict[int, pd.Series]) -> tuple[list[Covariate], Floats, list[str]]:
-    """The covariates and the formula's terms, without any that is constant or redundant; and the
-    I() terms that are constant, which is usually a slip."""
-    if len(part.columns) > MAX_COVARIATES:
+class Prepared(NamedTuple):
+    covariates: list[Covariate]
+    terms: Floats
+    term_names: tuple[str, ...]
+    constant_terms: tuple[str, ...]
+    """The I() terms that are constant, which is usually a slip."""
+
+
+def prepare(part: Part, sources: list[int], columns: dict[int, pd.Series]) -> Prepared:
+    """The covariates, from the columns `sources`, and the formula's terms; without any of either
+    that is constant or redundant."""
+    if len(sources) > MAX_COVARIATES:
         raise DataError(
-            f"The formula has {len(part.columns):,} covariates and the limit is {MAX_COVARIATES}. "
+            f"The formula has {len(sources):,} covariates and the limit is {MAX_COVARIATES}. "
             "Keep those that can confound."
         )
     frame = {}
-    for position in part.columns:
-        column = columns[position]
-        frame[position] = column.astype("category") if part.only_as_category(position) else column
-    numeric = [position for position, column in frame.items() if not is_categorical(column)]
+    for position in (*sources, *part.columns):
+        category = position in part.columns and part.only_as_category(position)
+        frame[position] = columns[position].astype("category") if category else columns[position]
+    numeric = [position for position in sources if not is_categorical(frame[position])]
     distinct = [numeric[j] for j in _independent([frame[p].to_numpy() for p in numeric])]
     covariates: list[Covariate] = []
     for position, column in frame.items():
@@ -60,7 +69,8 @@ def prepare(part: Part, columns: dict[int, pd.Series]) -> tuple[list[Covariate],
             covariate = _numeric(part.names[position], column.to_numpy())
         else:
             continue
-        if covariate.codes.any() and not any(_same(covariate, c) for c in covariates):
+        repeated = any(_same(covariate, other) for other in covariates)
+        if position in sources and covariate.codes.any() and not repeated:
             covariates.append(covariate)
     if not covariates:
         raise DataError(
@@ -80,10 +90,12 @@ def prepare(part: Part, columns: dict[int, pd.Series]) -> tuple[list[Covariate],
     constant = [
         name
         for j, name in enumerate(names)
-        if j not in independent and re.fullmatch(r"I\([^:]*\)", name) and not np.ptp(terms[:, j])
+        if j not in independent
+        and re.fullmatch(r"`?I\([^:]*\)`?", name)
+        and not np.ptp(terms[:, j])
     ]
     kept = terms if len(independent) == len(names) else terms[:, independent]
-    return covariates, kept, constant
+    return Prepared(covariates, kept, tuple(names[j] for j in independent), tuple(constant))
 
 
 def _categorical(name: str, column: pd.Series) -> tuple[Covariate, pd.Series]:

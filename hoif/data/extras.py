@@ -66,18 +66,16 @@ def _cluster_codes(column: pd.Series) -> pd.Series:
     """Identifiers are compared as they are: as floats, two long ones could become one."""
     codes, labels = pd.factorize(column)
     text = np.array([str(label).strip() for label in labels], dtype=str)
-    ranks = np.where(text == "", np.nan, np.unique(text, return_inverse=True)[1])
+    blank = np.isin(np.char.lower(text), ["", "nan"])
+    ranks = np.where(blank, np.nan, np.unique(text, return_inverse=True)[1])
     return pd.Series(np.append(ranks, np.nan)[codes])
 
 
 def numbers(role: str, variable: Variable) -> Variable:
-    """Checked to be numbers, or False and True."""
-    if variable.levels is None:
-        return variable
-    if not set(variable.levels) <= {"False", "True"}:
+    """False and True are refused too: in pandas, minus such a column is its logical opposite."""
+    if variable.levels is not None:
         raise DataError(
             f"{role} must be numbers, but {variable.name!r} holds {list(variable.levels[:4])}. "
-            "Convert it."
+            "Convert it before any arithmetic."
         )
-    truth = np.array(variable.levels) == "True"
-    return Variable(variable.name, 1.0 * truth[variable.values.astype(int)], None)
+    return variable

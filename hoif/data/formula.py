@@ -125,6 +125,23 @@ class ParsedFormula:
     outcome: Part | None
     treatment: Part | None
     covariates: Part
+    sources: tuple[int, ...] | None = None
+    """The columns that the basis is built from, if they are not the terms' own."""
+    text: str | None = None
+
+
+@dataclass(frozen=True)
+class Evaluated:
+    """A formula of another language, which has computed its variables as columns."""
+
+    formula: str
+    """In those columns."""
+    sources: tuple[str, ...]
+    """The columns that they were computed from."""
+    text: str
+    """The covariates, as the user wrote them."""
+    complete_cases: bool
+    """Whether rows with a missing outcome are dropped whatever the model."""
 
 
 def parse(
@@ -164,10 +181,15 @@ def parse(
 
 def design_matrix(structure: str, name: str, column: pd.Series) -> tuple[Floats, list[str]]:
     """An intercept and the terms of a right-hand side in one variable, with their names."""
-    codes, separators = _split(structure.strip().removeprefix("~"), (name,))
+    alone = f"structure must be terms in the treatment {quote(name)} alone, not {structure!r}."
+    try:
+        codes, separators = _split(structure.strip().removeprefix("~"), (name,))
+    except DataError as error:
+        cause = "" if "has no column" in str(error) else f" {error}"
+        raise DataError(f"{alone}{cause}") from None
     part = Part(codes[0], (name,))
     if separators or not part.code:
-        raise DataError(f"structure must be terms in {quote(name)} alone, not {structure!r}.")
+        raise DataError(alone)
     values, names = part.evaluate(pd.DataFrame({alias(0): column}))
     if "1" not in map(str, formulaic.Formula(part.code)):
         raise DataError(f"structure always has an intercept, unlike {structure!r}. Keep it.")

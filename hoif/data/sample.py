@@ -20,6 +20,7 @@ class Sample:
     covariates: tuple[Covariate, ...]
     terms: Floats
     """The formula's terms, which the learners see."""
+    term_names: tuple[str, ...]
     covariate_text: str
     source_rows: Ints
     """Each row's position in the data as given."""

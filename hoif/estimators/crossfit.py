@@ -91,7 +91,7 @@ def _predict(problem: Problem, settings: Settings, repeat: int, fold: int) -> di
     train, test = _train_and_test(settings, repeat, fold)
     seed = int(np.random.default_rng([settings.seed, 1, repeat, fold]).integers(2**31))
     fitted = {name: Fitted(values[repeat, test]) for name, values in settings.nuisance.items()}
-    fold_fits = FoldFits(problem.terms, problem.clusters, train, test, seed)
+    fold_fits = FoldFits(problem.terms, problem.term_names, problem.clusters, train, test, seed)
     for regression in problem.regressions:
         if regression.name in fitted:
             continue
@@ -99,9 +99,10 @@ def _predict(problem: Problem, settings: Settings, repeat: int, fold: int) -> di
         try:
             fitted[regression.name] = fold_fits.fit(learner, regression)
         except Exception as error:
+            kind = "" if isinstance(error, DataError) else f"{type(error).__name__}: "
             raise DataError(
                 f"The learner {describe(learner)} failed on {regression.name!r} in fold {fold + 1} "
-                f"of {settings.folds}, repeat {repeat + 1}: {type(error).__name__}: {error}. "
+                f"of {settings.folds}, repeat {repeat + 1}: {kind}{error}. "
                 "Mend it, or try learner='glm'."
             ) from error
     return {regression.name: fitted[regression.name] for regression in problem.regressions}

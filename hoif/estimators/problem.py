@@ -32,6 +32,7 @@ class Problem:
     strata: Sequence[Stratum]
     clusters: Ints | None = None
     """Each row's cluster, numbered in order of first appearance."""
+    term_names: Sequence[str] = ()
 
     @property
     def n(self) -> int:

@@ -13,6 +13,7 @@ from hoif.errors import DataError, check_choice, check_integer
 from hoif.estimators import folds as splitting
 from hoif.estimators.problem import Problem, Settings
 from hoif.nuisance.fit import by_role, check_suits
+from hoif.nuisance.learners import External
 from hoif.ustat import cost
 
 MAX_K = 2000
@@ -50,6 +51,8 @@ def resolve(
         )
     terms_to = order if order > 1 or all(map(is_auto, (k, basis, gram, method))) else 2
     learners = _learners(problem, learner, nuisance)
+    if n_jobs != 1 and any(isinstance(one, External) for one in learners.values()):
+        raise DataError("An R learner runs in this R session alone, so it needs n_jobs=1.")
     labels = _labels(problem, folds, repeats, seed, terms_to, nuisance)
     gram = _gram(gram, terms_to)
     k_is_exact = not is_auto(k)

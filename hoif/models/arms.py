@@ -16,8 +16,6 @@ from hoif.models import describe, tilt
 from hoif.models.assignment import Arm, Assignment
 from hoif.models.estimand import Estimand, Group, linear
 
-MISSING_AT_RANDOM = "Outcomes are missing at random, given treatment and covariates."
-
 
 def arm_means(sample: Sample, assigned: Assignment, tilts: Any = 0.0) -> Estimand:
     """The parameters are the means, from the reference level on. It has no `words`."""
@@ -25,10 +23,10 @@ def arm_means(sample: Sample, assigned: Assignment, tilts: Any = 0.0) -> Estiman
     y, seen = outcome.values, ~np.isnan(outcome.values)
     alphas = _tilts(tilts, assigned, seen)
     tilted = any(alphas)
-    factor = tilt.tilt_weights(sample, [arm.rows & seen for arm in arms], alphas)
+    factor, trend = tilt.tilt_weights(sample, [arm.rows & seen for arm in arms], alphas)
     groups = [
         Group(
-            arm_label(arm, seen),
+            arm.label + ("" if seen.all() else " and an outcome"),
             arm.rows & seen,
             partial(_probability, arm),
             partial(_tilted_numerator, factor) if tilted else None,
@@ -47,7 +45,13 @@ def arm_means(sample: Sample, assigned: Assignment, tilts: Any = 0.0) -> Estiman
     regressions += assigned.regressions
     assumptions = assigned.assumptions
     if not seen.all():
-        observed = observed_regression(assigned, seen)
+        given = [1.0 * arm.rows for arm in arms[1:]]
+        if len(set(alphas)) > 1:
+            given += [trend * arm.rows for arm in arms[1:]]
+        everyone = np.ones(sample.n, bool)
+        observed = Regression(
+            "observed", "propensity", 1.0 * seen, everyone, np.column_stack(given)
+        )
         regressions.append(observed.weighted(factor) if tilted else observed)
         assumptions += _missingness(sample, arms, alphas)
 
@@ -89,15 +93,6 @@ def arm_means(sample: Sample, assigned: Assignment, tilts: Any = 0.0) -> Estiman
     )
 
 
-def arm_label(arm: Arm, seen: Mask) -> str:
-    return arm.label + ("" if seen.all() else " and an outcome")
-
-
-def observed_regression(assigned: Assignment, seen: Mask) -> Regression:
-    given = np.column_stack([1.0 * arm.rows for arm in assigned.arms[1:]])
-    return Regression("observed", "propensity", 1.0 * seen, np.ones(len(seen), bool), given)
-
-
 def chance_seen(rows: Mask, predictions: Predictions) -> Floats:
     """It is predicted at each row's own treatment, and only an arm's own rows invert it."""
     return np.where(rows, predictions.get("observed", 1), 1.0)
@@ -129,7 +124,7 @@ def _tilts(given: Any, assigned: Assignment, seen: Mask) -> list[float]:
 
 def _missingness(sample: Sample, arms: list[Arm], alphas: list[float]) -> tuple[str, ...]:
     if not any(alphas):
-        return (MISSING_AT_RANDOM,)
+        return ("Outcomes are missing at random, given treatment and covariates.",)
     return tuple(
         f"Missing outcomes with {arm.label}: "
         + tilt.assumption(sample.outcome, alpha, "the covariates")

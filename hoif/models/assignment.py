@@ -6,6 +6,7 @@ from operator import itemgetter
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from hoif._types import Floats, Mask
 from hoif.data.columns import Variable, level_position
@@ -15,7 +16,7 @@ from hoif.errors import DataError
 from hoif.functionals import Nuisance, Regression
 
 MAX_ARMS = 10
-_RARE_Z = 3.5
+_FALSE_ALARMS = 0.0005
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,8 @@ def _constant(values: Floats) -> Nuisance:
 
 
 def _known(sample: Sample, propensity: Any, levels: tuple[str, ...]) -> Floats:
+    if not per_row(propensity).keys() <= sample.extras.keys():
+        raise DataError("propensity must give a number or a column for each level, not None.")
     given = [numbers(role, sample.extras[role]).values for role in per_row(propensity)]
     if isinstance(propensity, Mapping):
         at = [level_position("propensity", level, levels, "treatment") for level in propensity]
@@ -141,7 +144,8 @@ def _mismatch(sample: Sample, arms: list[Arm], known: Floats) -> Iterator[str]:
         residual = (arm.rows - chance) * (1 if sample.weights is None else sample.weights)
         for score in (residual, residual * (chance - chance.mean()).round(12)):
             sums = score if sample.clusters is None else np.bincount(sample.clusters, score)
-            if sums.sum() ** 2 > _RARE_Z**2 * (sums @ sums):
+            limit = stats.t.isf(_FALSE_ALARMS / 2, len(sums) - 1)
+            if abs(sums.mean()) > limit * sums.std(ddof=1) / np.sqrt(len(sums)):
                 yield (
                     f"The rows with {arm.label} ({arm.rows.mean():.0%}) do not fit the known "
                     f"propensity (mean {chance.mean():.0%}), and the estimate trusts it. Check "

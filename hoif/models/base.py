@@ -162,7 +162,7 @@ class Model(ABC):
             Passed by statsmodels' MICE. The estimate is the same from any start.
         """
         sample, estimand = self._sample, self._estimand
-        level = checks.clip_level(clip, estimand)
+        level = checks.clip_level(clip, estimand, sample.weights)
         problem = Problem(
             functionals=estimand.functionals(level),
             regressions=estimand.regressions,
@@ -170,6 +170,7 @@ class Model(ABC):
             axes=[Axis.of(c.codes, c.distinct) for c in sample.covariates],
             strata=estimand.strata,
             clusters=sample.clusters,
+            term_names=sample.term_names,
         )
         settings = resolve(
             problem,

@@ -23,11 +23,13 @@ _LISTED = 8
 _UNSTABLE = 3
 
 
-def clip_level(clip: Any, estimand: Estimand) -> float:
+def clip_level(clip: Any, estimand: Estimand, weights: Floats | None) -> float:
     groups = estimand.groups
     if is_auto(clip):
         # A rare treatment has small propensities everywhere, without any lack of overlap.
-        shares = (float(group.rows.mean()) / 10 for group in groups if group.needs_overlap)
+        shares = (
+            float(np.average(g.rows, weights=weights)) / 10 for g in groups if g.needs_overlap
+        )
         return min([0.01, estimand.least_known / 10, *shares])
     if not groups:
         raise DataError("This model inverts no probability, so there is nothing to clip.")
@@ -128,7 +130,10 @@ def exact_fits(regressions: Sequence[Regression], predictions: dict[str, Floats]
         )
 
 
-def unstable_correction(names: Sequence[str], by_order: Estimates) -> Iterator[str]:
+def unstable_correction(estimand: Estimand, by_order: Estimates) -> Iterator[str]:
+    if estimand.reading.one_sided:  # near zero, its first-order variance vanishes
+        return
+    names = estimand.names
     before, after = by_order.covariances[[0, -1], 0, 0]
     if after > _UNSTABLE**2 * before > 0:
         yield (

@@ -4,23 +4,33 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hoif._types import Mask
 from hoif.data.sample import Sample, describe_counts
 from hoif.errors import DataError
+from hoif.models.estimand import Estimand
 
 MIN_CLUSTERS = 10
 _FEW_UNITS = 30
 
 
-def _unit_sizes(sample: Sample) -> tuple[int, float]:
-    """How many independent units there are, and how many of equal weight they are worth."""
-    sizes = np.ones(sample.n) if sample.weights is None else sample.weights
+def _worth(sample: Sample, rows: Mask) -> float:
+    """How many independent units of equal weight the rows are worth."""
+    sizes = 1.0 * rows if sample.weights is None else rows * sample.weights
     if sample.clusters is not None:
         sizes = np.bincount(sample.clusters, sizes).astype(float)
-    return len(sizes), float(sizes.sum() ** 2 / (sizes @ sizes))
+    return float(sizes.sum() ** 2 / (sizes @ sizes))
+
+
+def _worths(sample: Sample, estimand: Estimand) -> list[float]:
+    """For each parameter, the worth of its thinnest arm."""
+    everyone = np.ones(sample.n, bool)
+    arms = [group.rows for group in estimand.groups] or [everyone]
+    scopes = estimand.scopes or [everyone] * len(estimand.names)
+    return [min(_worth(sample, scope & rows) for rows in arms) for scope in scopes]
 
 
 def require_enough(sample: Sample) -> None:
-    if sample.clusters is not None and (count := _unit_sizes(sample)[0]) < MIN_CLUSTERS:
+    if sample.clusters is not None and (count := sample.clusters.max() + 1) < MIN_CLUSTERS:
         raise DataError(
             f"groups has {count} clusters, and a variance between clusters needs at least "
             f"{MIN_CLUSTERS}. If they are all the sites of interest, leave groups= out and make "
@@ -28,10 +38,11 @@ def require_enough(sample: Sample) -> None:
         )
 
 
-def degrees_of_freedom(sample: Sample) -> float | None:
-    """Of the t distribution for clustered rows; None stands for the normal."""
-    count, worth = _unit_sizes(sample)
-    return None if count == sample.n else max(worth - 1, 1.0)
+def degrees_of_freedom(sample: Sample, estimand: Estimand) -> tuple[float, ...] | None:
+    """Of each parameter's t distribution, for clustered rows; None stands for the normal."""
+    if sample.clusters is None or sample.clusters.max() + 1 == sample.n:
+        return None
+    return tuple(max(worth - 1, 1.0) for worth in _worths(sample, estimand))
 
 
 def facts(sample: Sample) -> Iterator[tuple[str, str]]:
@@ -61,11 +72,14 @@ def assumptions(sample: Sample) -> Iterator[str]:
     )
 
 
-def warnings(sample: Sample) -> Iterator[str]:
-    count, worth = _unit_sizes(sample)
-    if worth < _FEW_UNITS and (sample.weights is not None or sample.clusters is not None):
+def warnings(sample: Sample, estimand: Estimand) -> Iterator[str]:
+    if sample.weights is None and sample.clusters is None:
+        return
+    worths = _worths(sample, estimand)
+    if (least := min(worths)) < _FEW_UNITS:
         units = "rows" if sample.clusters is None else "clusters"
         yield (
-            f"The {count} {units} are worth {worth:.0f} of equal weight. With fewer than "
-            f"{_FEW_UNITS} the standard error is itself uncertain; treat the interval as rough."
+            f"{estimand.names[worths.index(least)]} rests on the equal of {least:.0f} {units} of "
+            f"one weight. With fewer than {_FEW_UNITS} its standard error is itself uncertain; "
+            "treat the interval as rough."
         )

@@ -46,6 +46,8 @@ class Estimand:
     least_known: float = 1.0
     """The smallest probability that is known by design, and so needs no clipping."""
     tilted: bool = False
+    scopes: Sequence[Mask] = ()
+    """For each parameter, the rows that it describes, if those are not all."""
 
     def weighted(self, by: Floats) -> "Estimand":
         """The same in the population that sampling weights describe."""

@@ -16,6 +16,8 @@ from hoif.models.base import Model
 from hoif.models.estimand import Estimand
 from hoif.results.record import Reading
 
+_DROPPED = "The rows dropped for missing values are a random subset of the trial."
+
 
 class EffectHeterogeneity(Model):
     """The mean square and the variance of b(X), the treatment's effect given the covariates.
@@ -84,7 +86,7 @@ class EffectHeterogeneity(Model):
                 "A variance of zero is no heterogeneity. Variation that the learner and the basis "
                 "both miss makes the estimates too low, and by chance they can be negative.",
             ),
-            assumptions=assigned.assumptions,
+            assumptions=(*assigned.assumptions, *[_DROPPED] * bool(sample.missing_counts)),
             facts=(("Outcome", describe.outcome_fact(sample.outcome)), *assigned.facts),
             reading=Reading(
                 one_sided=(

@@ -79,7 +79,7 @@ class MissingMean(Model):
         )
         if not alpha:
             return at_random
-        factor = tilting.tilt_weights(sample, [seen], [alpha])
+        factor, _ = tilting.tilt_weights(sample, [seen], [alpha])
         return replace(
             at_random,
             functionals=lambda clip: [tilted_mean(y, seen, factor, "outcome", chance, clip)],

@@ -40,7 +40,6 @@ def build_record(
         by_k = _estimates(estimand, sizes, found)
         second_order = _second_order(estimand, repeats)
 
-    freedom = design.degrees_of_freedom(sample)
     source_order = np.argsort(sample.source_rows)
     rows = {"row": [sample.source_rows] * len(repeats), "fold": settings.labels, **predictions}
     learners = {
@@ -82,13 +81,13 @@ def build_record(
         warnings=(
             *checks.left_out(sample),
             *estimand.warnings,
-            *design.warnings(sample),
+            *design.warnings(sample, estimand),
             *checks.thin_levels(sample, overlapping),
             *checks.small_strata(estimand.strata, sample.clusters),
             *checks.clipping(clipped, sample.n, clip),
             *checks.unsupported_rows(overlapping, predictions),
             *checks.exact_fits(estimand.regressions, predictions),
-            *checks.unstable_correction(estimand.names, by_order),
+            *checks.unstable_correction(estimand, by_order),
             *checks.weak_denominator(by_order),
             *checks.learner_trouble(repeats),
             *checks.diverging_series(repeats, settings.order),
@@ -98,7 +97,7 @@ def build_record(
         second_order=second_order,
         version=__version__,
         reading=estimand.reading,
-        freedom=None if freedom is None else (freedom,) * len(estimand.names),
+        freedom=design.degrees_of_freedom(sample, estimand),
         rows={name: np.asarray(values)[:, source_order] for name, values in rows.items()},
     )
 

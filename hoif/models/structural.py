@@ -12,6 +12,7 @@ from scipy.optimize import root
 from scipy.special import expit, logit
 
 from hoif._types import Floats
+from hoif.data.columns import level_label
 from hoif.data.formula import design_matrix, quote
 from hoif.data.sample import Sample
 from hoif.errors import DataError, check_choice
@@ -48,7 +49,8 @@ class MarginalStructuralModel(Model):
     Parameters
     ----------
     structure : terms in the treatment, such as "dose + I(dose**2)" or "C(dose)". By default it is
-        the treatment itself: a line if that is a number, and a term for each level otherwise.
+        the treatment itself: a line if that is a number, and a term for each level otherwise. Or
+        a data frame of the terms' values, indexed by level.
     link : "identity", "log" or "logit"
 
     The other arguments, and the names of the predictions, are those of `ATE`.
@@ -62,7 +64,7 @@ class MarginalStructuralModel(Model):
         treatment: Any,
         covariates: Any,
         *,
-        structure: str | None = None,
+        structure: Any = None,
         link: str = "identity",
         reference: Any = None,
         propensity: Any = None,
@@ -97,7 +99,7 @@ class MarginalStructuralModel(Model):
                 f"had everyone had a given level of {assigned.treatment.name}. If it does not fit, "
                 "they are its best approximation, with each level weighted by its share of rows.",
             ),
-            facts=(*means.facts, ("Structure", f"{structure}, with the {name} link")),
+            facts=(*means.facts, ("Structure", f"{' + '.join(names)}, with the {name} link")),
             reading=Reading(logarithms=name != "identity"),
         )
 
@@ -106,27 +108,50 @@ def _design(
     structure: Any, sample: Sample, assigned: Assignment, has_reference: bool
 ) -> tuple[Floats, list[str]]:
     """A row for each arm."""
-    assert sample.treatment is not None
-    if not isinstance(structure, str):
-        raise DataError(f"structure must be text, such as 'dose + I(dose**2)', not {structure!r}.")
-    name, levels = assigned.treatment.name, [arm.level for arm in assigned.arms]
-    column = pd.Series(pd.Categorical(levels, categories=levels))
-    if sample.treatment.levels is None:
-        if has_reference and structure.replace(" ", "") != f"C({quote(name)})".replace(" ", ""):
-            raise DataError(
-                f"reference= has no effect on terms in the number {name!r}. Leave it out, or use "
-                f"structure='C({quote(name)})'."
-            )
-        if not has_reference:
-            values = [sample.treatment.values[arm.rows.argmax()] for arm in assigned.arms]
-            column = pd.Series(values)
-    design, names = design_matrix(structure, name, column)
+    name, levels = assigned.treatment.name, tuple(arm.level for arm in assigned.arms)
+    if isinstance(structure, str):
+        column = _levels(structure, sample, assigned, has_reference)
+        design, names = design_matrix(structure, name, column)
+        design = design[[arm.rows.argmax() for arm in assigned.arms]]
+        names = [re.sub(r"(?<=\d)\.0]", "]", term) for term in names]
+    else:
+        design, names = _given(structure, levels, has_reference)
     scaled = design / np.abs(design).max(axis=0).clip(1e-300)
     if np.linalg.matrix_rank(scaled, tol=1e-10) < len(names):
         raise DataError(
             f"The {len(levels)} levels of {name!r} cannot identify the terms {names}. Drop some."
         )
-    return design, [re.sub(r"(?<=\d)\.0]", "]", term) for term in names]
+    return design, names
+
+
+def _levels(structure: str, sample: Sample, assigned: Assignment, has_reference: bool) -> pd.Series:
+    """The treatment in every row, as a term such as scale(dose) depends on them all."""
+    assert sample.treatment is not None
+    category = f"C({quote(assigned.treatment.name)})"
+    if sample.treatment.levels is None and not has_reference:
+        return pd.Series(sample.treatment.values)
+    if sample.treatment.levels is None and structure.replace(" ", "") != category.replace(" ", ""):
+        raise DataError(
+            f"reference= has no effect on terms in the number {assigned.treatment.name!r}. Leave "
+            f"it out, or use structure='{category}'."
+        )
+    levels = [arm.level for arm in assigned.arms]
+    return pd.Series(pd.Categorical.from_codes(assigned.treatment.values.astype(int), levels))
+
+
+def _given(table: Any, levels: tuple[str, ...], has_reference: bool) -> tuple[Floats, list[str]]:
+    if not isinstance(table, pd.DataFrame):
+        raise DataError(f"structure must be text, such as 'dose + I(dose**2)', not {table!r}.")
+    if has_reference:
+        raise DataError("reference= has no effect on these terms. Set it in the structure itself.")
+    labels = list(map(level_label, table.index))
+    if any(labels.count(level) != 1 for level in levels):
+        raise DataError(f"structure must have one row for each of the levels {list(levels)}.")
+    rows = table.iloc[[labels.index(level) for level in levels]]
+    design = rows.apply(pd.to_numeric, errors="coerce").to_numpy(float)
+    if not (design.size and np.isfinite(design).all()):
+        raise DataError("The terms of structure must be finite numbers at every level.")
+    return design, list(map(str, table.columns))
 
 
 def _solved(design: Floats, shares: Floats, name: str, means: Floats) -> tuple[Floats, Floats]:

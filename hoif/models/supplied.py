@@ -49,6 +49,13 @@ def predictions(nuisance: Any, estimand: Estimand, sample: Sample) -> dict[str, 
                     f"Most of nuisance[{name!r}] lies outside its target's two values, {low:g} and "
                     f"{high:g}. Give predictions on that scale, or recode the target to 0 and 1."
                 )
+    classes = [r.name for r in estimand.regressions if r.classes is not None]
+    if (found := [given[name] for name in classes if name in given]) and (
+        len({one.shape for one in found}) > 1
+        or len(found) < len(classes)
+        or np.abs(np.sum(found, axis=0) - 1).max() > 0.01
+    ):
+        raise DataError(f"Give all of {classes}, as probabilities that sum to 1 in every row.")
     return given
 
 

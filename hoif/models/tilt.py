@@ -25,21 +25,24 @@ def checked(tilt: Any) -> float:
     return float(tilt)
 
 
-def tilt_weights(sample: Sample, arms: Sequence[Mask], tilts: Sequence[float]) -> Floats:
-    """1 outside `arms`, each arm's rows with an outcome.
+def tilt_weights(
+    sample: Sample, arms: Sequence[Mask], tilts: Sequence[float]
+) -> tuple[Floats, Floats]:
+    """The weights, which are 1 outside `arms`, each arm's rows with an outcome; and the trend.
 
     Any factor that depends on the covariates alone cancels in the estimate, so the outcome's linear
-    trend is taken out first: that keeps the weights from overflowing. The arms share its slopes, so
-    that a logistic model of being seen needs no new interactions.
+    trend is taken out first: that keeps the weights from overflowing. The log odds of being
+    seen then gain the tilt times that trend, whose slopes the arms share.
     """
     weights, seen = np.ones(sample.n), np.any(arms, axis=0)
     if not any(tilts) or not all(rows.any() for rows in arms):
-        return weights
+        return weights, 0 * weights
     x, residual = sample.terms.copy(), sample.outcome.values.copy()
     for rows in arms:
         x[rows] -= x[rows].mean(axis=0)
         residual[rows] -= residual[rows].mean()
-    residual[seen] = _detrended(residual[seen], x[seen])
+    slopes = _slopes(residual[seen], x[seen])
+    residual -= x @ slopes
     for rows, tilt in zip(arms, tilts, strict=True):
         exponent = -tilt * residual[rows]
         own = np.exp((exponent - exponent.max()).clip(-600))
@@ -52,12 +55,13 @@ def tilt_weights(sample: Sample, arms: Sequence[Mask], tilts: Sequence[float]) -
             )
         sampling = None if sample.weights is None else sample.weights[rows]
         weights[rows] = own / np.average(own, weights=sampling)
-    return weights
+    return weights, (sample.terms - sample.terms.mean(axis=0)) @ slopes
 
 
-def _detrended(y: Floats, terms: Floats) -> Floats:
-    """Less a ridge regression of few enough degrees of freedom that no row fits itself."""
-    x = terms / np.where(np.ptp(terms, axis=0) > 0, terms.std(axis=0), np.inf)
+def _slopes(y: Floats, terms: Floats) -> Floats:
+    """Of a ridge regression of few enough degrees of freedom that no row fits itself."""
+    scale = np.where(np.ptp(terms, axis=0) > 0, terms.std(axis=0), np.inf)
+    x = terms / scale
     values, vectors = np.linalg.eigh(x.T @ x / len(y))
     values = values.clip(0)
 
@@ -65,7 +69,7 @@ def _detrended(y: Floats, terms: Floats) -> Floats:
         return (values / (values + np.exp(log_ridge))).sum() - len(y) / _ROWS_PER_DEGREE
 
     ridge = np.exp(brentq(excess, -18, 30) if excess(-18) > 0 else -18)
-    return y - x @ (vectors @ (vectors.T @ (x.T @ y) / len(y) / (values + ridge)))
+    return vectors @ (vectors.T @ (x.T @ y) / len(y) / (values + ridge)) / scale
 
 
 def _effective(weights: Floats) -> float:

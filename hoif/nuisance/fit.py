@@ -1,7 +1,7 @@
 """Fit one regression on training rows, with a built-in learner or the user's estimator."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,7 @@ from sklearn.utils.validation import has_fit_parameter
 from hoif._types import Floats, Ints
 from hoif.errors import DataError, check_choice
 from hoif.functionals import Regression
-from hoif.nuisance.learners import Task, gbm, glm, stack
+from hoif.nuisance.learners import External, Task, gbm, glm, stack
 
 BUILT_IN: dict[str, Callable[[Task, Floats], Floats]] = {"auto": stack, "glm": glm, "gbm": gbm}
 ROLES = ("outcome", "propensity")
@@ -36,6 +36,8 @@ def by_role(learner: Any) -> dict[str, Any]:
     for one in chosen.values():
         if isinstance(one, str):
             check_choice("learner", one, BUILT_IN)
+        elif isinstance(one, External):
+            continue
         elif isinstance(one, type) or not all(hasattr(one, m) for m in ("fit", "get_params")):
             raise DataError(
                 f"learner must be 'auto', 'glm', 'gbm' or a scikit-learn estimator, not {one!r}. "
@@ -45,6 +47,8 @@ def by_role(learner: Any) -> dict[str, Any]:
 
 
 def describe(learner: Any) -> str:
+    if isinstance(learner, External):
+        return learner.name
     return learner if isinstance(learner, str) else type(learner).__name__
 
 
@@ -56,6 +60,8 @@ def _classifies(learner: Any) -> bool:
 
 def _weight_argument(learner: Any) -> str | None:
     """The name under which `fit` takes row weights."""
+    if isinstance(learner, External):
+        return "weights" if learner.takes_weights else None
     if isinstance(learner, Pipeline):
         name, last = learner.steps[-1]
         inner = _weight_argument(last)
@@ -70,9 +76,10 @@ def check_suits(learner: Any, regression: Regression) -> None:
         return
     weights = regression.weights
     if weights is not None and np.ptp(weights) and not _weight_argument(learner):
+        argument = "weights" if isinstance(learner, External) else "sample_weight"
         raise DataError(
-            f"{regression.name!r} is a weighted regression, and the fit method of "
-            f"{describe(learner)} takes no sample_weight. Use a learner that does, such as 'auto'."
+            f"{regression.name!r} is a weighted regression, and {describe(learner)} takes no "
+            f"{argument}. Use a learner that does, such as 'auto'."
         )
     if not _classifies(learner):
         return
@@ -96,6 +103,7 @@ def fit_regression(
     test: Ints,
     seed: int,
     clusters: Ints | None = None,
+    names: Sequence[str] = (),
 ) -> Fitted:
     """Predictions on `test`, on the target's own scale."""
     train = train[regression.rows[train]]
@@ -119,7 +127,11 @@ def fit_regression(
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        values = _estimator(learner, task, new)
+        if isinstance(learner, External):
+            given = [f"treatment{i + 1}" for i in range(x.shape[1] - len(names))]
+            values = _checked(learner.predict(task, new, [*names, *given]), len(new))
+        else:
+            values = _checked(_estimator(learner, task, new), len(new))
     outside = int(((values < 0) | (values > 1)).sum()) if binary else 0
     said = {str(w.message).strip().split("\n")[0] for w in caught}
     values = centre + scale * (np.clip(values, 0, 1) if binary else values)
@@ -148,11 +160,15 @@ def _estimator(learner: Any, task: Task, new: Floats) -> Floats:
     weights = {} if task.weights is None else {str(_weight_argument(model)): task.weights}
     if _classifies(model):
         model.fit(task.x, task.y.astype(int), **weights)
-        values = model.predict_proba(new)[:, 1]
-    else:
-        model.fit(task.x, task.y, **weights)
-        values = model.predict(new)
-    values = np.asarray(values, dtype=float).reshape(len(new))
+        return model.predict_proba(new)[:, 1]
+    model.fit(task.x, task.y, **weights)
+    return model.predict(new)
+
+
+def _checked(values: Any, rows: int) -> Floats:
+    values = np.asarray(values, dtype=float).ravel()
+    if len(values) != rows:
+        raise ValueError(f"it gave {len(values)} predictions for {rows} rows")
     if bad := (~np.isfinite(values)).sum():
-        raise ValueError(f"{bad} of its {len(new)} predictions are missing or infinite")
+        raise ValueError(f"{bad} of its {rows} predictions are missing or infinite")
     return values

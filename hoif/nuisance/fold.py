@@ -1,5 +1,6 @@
 """One fold's regressions, including those that are put together from several fits."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -16,6 +17,7 @@ _LEAST_DENOMINATOR = 0.01  # of its mean
 @dataclass
 class FoldFits:
     terms: Floats
+    names: Sequence[str]
     clusters: Ints | None
     train: Ints
     test: Ints
@@ -31,8 +33,8 @@ class FoldFits:
         return self._fit(learner, regression)
 
     def _fit(self, learner: Any, regression: Regression) -> Fitted:
-        rows = self.train, self.test
-        return fit_regression(learner, regression, self.terms, *rows, self.seed, self.clusters)
+        rest = self.terms, self.train, self.test, self.seed, self.clusters, self.names
+        return fit_regression(learner, regression, *rest)
 
     def _fit_classes(self, learner: Any, regression: Regression) -> list[Fitted]:
         """Each class against the commonest (Begg and Gray, 1984), which any binary learner can

@@ -1,5 +1,7 @@
 """The built-in learners. Each maps a task and new rows to predictions of the target's mean."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -58,6 +60,17 @@ class Task:
             same, other = (np.bincount(self._units, kind) > 0 for kind in (first, ~first))
             order = order[np.argsort((1 * same - other)[order], kind="stable")]
         return (np.argsort(order) % INNER_FOLDS)[self._units]
+
+
+class External(ABC):
+    """A learner that runs outside Python, and only in the calling thread."""
+
+    name: str
+    takes_weights: bool
+
+    @abstractmethod
+    def predict(self, task: Task, new: Floats, columns: Sequence[str]) -> Floats:
+        """The mean of `task.y`, which is in the target's own units unless it is binary."""
 
 
 def glm(task: Task, new: Floats) -> Floats:

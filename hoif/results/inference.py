@@ -50,13 +50,21 @@ def table(record: Record, estimates: Estimates, at: int, alpha: float) -> pd.Dat
     return pd.DataFrame(columns, index=list(record.names))
 
 
-def joint_p_value(record: Record, hypothesis: Hypothesis) -> float:
+def hotelling(square: float, count: int, freedom: float) -> tuple[float, float] | None:
+    """A Wald statistic of `count` constraints as an F, and the F's second degrees of freedom; None
+    if the covariance has too few to estimate so many."""
+    left = freedom - count + 1
+    return (square * left / (freedom * count), left) if left >= 1 else None
+
+
+def joint_p_value(record: Record, hypothesis: Hypothesis) -> float | None:
     matrix, final = np.array(hypothesis.matrix), record.by_order
     gaps = matrix @ final.values[-1]
     square = gaps @ np.linalg.pinv(matrix @ final.covariances[-1] @ matrix.T) @ gaps
     if record.freedom is None:
         return float(stats.chi2.sf(square, len(gaps)))
-    return float(stats.f.sf(square / len(gaps), len(gaps), min(record.freedom)))
+    found = hotelling(square, len(gaps), min(record.freedom))
+    return found and float(stats.f.sf(found[0], len(gaps), found[1]))
 
 
 def _errors(covariance: Floats) -> Floats:

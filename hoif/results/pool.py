@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hoif.errors import DataError
+from hoif.errors import DataError, warn
 from hoif.results.record import Estimates, Record
 from hoif.results.result import Result
 
@@ -29,6 +29,13 @@ def pool(results: Iterable[Result]) -> Result:
     freedom = 1 / (share**2 / (count - 1) + 1 / observed)
     fraction = share + (1 - share) * 2 / (freedom + 3)
 
+    said = [text for record in records for text in record.warnings]
+    if len(counts := {record.nobs for record in records}) > 1:
+        said.append(
+            f"The pooled results have from {min(counts)} to {max(counts)} rows. Check that they "
+            "are imputations of one data set."
+        )
+        warn(said[-1])
     seconds = [record.second_order for record in records if record.second_order]
     sizes = [record.settings["k"] for record in records]
     information = {"index": list(first.names), "columns": ["fraction", "df"]}
@@ -45,7 +52,7 @@ def pool(results: Iterable[Result]) -> Result:
                 "imputations": count,
             },
             diagnostics={**_diagnostics(records), "missing_information": information},
-            warnings=tuple(dict.fromkeys(text for record in records for text in record.warnings)),
+            warnings=tuple(dict.fromkeys(said)),
             by_order=by_order,
             by_k=None,
             second_order=_pooled(seconds) if len(seconds) == count else None,
@@ -64,6 +71,7 @@ def _checked(results: Any) -> list[Record]:
         raise DataError("One of these results is already pooled. Pool the single results at once.")
     shared = {
         "model": lambda r: (r.model, r.estimand, r.assumptions, dict(r.facts).get("Structure")),
+        "covariates": lambda r: dict(r.facts)["Covariates"],
         "parameters": lambda r: r.names,
         "order": lambda r: r.by_order.at,
     }

@@ -109,8 +109,21 @@ class Result:
         return self._test(self._results.t_test, r_matrix, use_t=self.use_t)
 
     def wald_test(self, r_matrix: Any, *, scalar: bool = True) -> Any:
-        """Test linear hypotheses jointly, by chi-square: `wald_test("POM0 = 0, POM1 = 0")`."""
-        return self._test(self._results.wald_test, r_matrix, use_f=self.use_t, scalar=scalar)
+        """Test linear hypotheses jointly: `wald_test("POM0 = 0, POM1 = 0")`. The test is by
+        chi-square or, with clusters or imputations, by Hotelling's F."""
+        from statsmodels.stats.contrast import ContrastResults  # slow to import
+
+        results = self._results
+        test = self._test(results.wald_test, r_matrix, use_f=False, scalar=scalar)
+        if not self.use_t:
+            return test
+        found = inference.hotelling(test.statistic, test.df_denom, results.df_resid)
+        if found is None:
+            raise DataError(
+                f"{results.df_resid:.0f} degrees of freedom are too few to test {test.df_denom} "
+                "hypotheses jointly. Test fewer."
+            )
+        return ContrastResults(F=found[0], df_denom=found[1], df_num=test.df_denom)
 
     def _test(self, method: Callable[..., Any], r_matrix: Any, **options: bool) -> Any:
         try:

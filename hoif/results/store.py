@@ -25,13 +25,7 @@ _TABLES = ("by_order", "by_k", "second_order")
 
 def write(record: Record, path: str | os.PathLike[str], *, rows: bool) -> None:
     """The file appears whole or not at all; a failure leaves any earlier one as it was."""
-    document: dict[str, Any] = {"format": FORMAT, "format_version": FORMAT_VERSION}
-    document.update({f.name: getattr(record, f.name) for f in fields(record)})
-    for name in _TABLES:
-        document[name] = _plain(document[name])
-    document["reading"] = vars(record.reading)
-    document["rows"] = list(record.rows) if rows else []
-
+    document = _document(record, rows=rows)
     target = Path(path).expanduser().resolve()
     scratch = target.parent / f".hoif-{secrets.token_hex(8)}.tmp"
     try:
@@ -50,6 +44,24 @@ def write(record: Record, path: str | os.PathLike[str], *, rows: bool) -> None:
         raise type(error)(error.errno, f"Cannot save the result: {error.strerror}", path) from None
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def as_text(record: Record) -> str:
+    """The JSON document alone, which holds nothing about single subjects."""
+    return json.dumps(_document(record, rows=False), allow_nan=False)
+
+
+def from_text(text: str) -> Record:
+    document = json.loads(text)
+    _check_version(document, "This result")
+    return _record(document, {})
+
+
+def _document(record: Record, *, rows: bool) -> dict[str, Any]:
+    document: dict[str, Any] = {"format": FORMAT, "format_version": FORMAT_VERSION}
+    document.update({f.name: getattr(record, f.name) for f in fields(record)})
+    document.update({name: _plain(document[name]) for name in _TABLES})
+    return {**document, "reading": vars(record.reading), "rows": list(record.rows) if rows else []}
 
 
 def _plain(table: Estimates | None) -> dict[str, Any] | None:

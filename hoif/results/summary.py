@@ -129,7 +129,8 @@ def _tests(record: Record, final: pd.DataFrame) -> Iterator[str]:
     for words, p in zip(record.reading.one_sided, final.p_value, strict=False):
         yield f"{line(words, p)}, one-sided."
     for hypothesis in record.reading.hypotheses:
-        yield f"{line(hypothesis.words, inference.joint_p_value(record, hypothesis))}."
+        if (joint := inference.joint_p_value(record, hypothesis)) is not None:
+            yield f"{line(hypothesis.words, joint)}."
 
 
 def _interval(record: Record, alpha: float) -> Iterator[str]:

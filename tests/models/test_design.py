@@ -53,10 +53,13 @@ def test_first_order_variance_is_the_cluster_sandwich_of_a_weighted_mean(survey)
     theirs = wls.fit(cov_type="cluster", cov_kwds={"groups": survey.site})
     assert_allclose(result.params.ATE, theirs.params.item())
     assert_allclose(result.bse.ATE, theirs.bse.item() * np.sqrt(399 / 400))
-    sizes = survey.groupby("site").w.sum()
-    margin = stats.t.isf(0.025, sizes.sum() ** 2 / (sizes @ sizes) - 1) * result.bse.ATE
+    sizes = survey.groupby(["site", "a"]).w.sum().unstack()
+    freedom = (sizes.sum() ** 2 / (sizes**2).sum()).min() - 1
+    margin = stats.t.isf(0.025, freedom) * result.bse.ATE
     assert_allclose(result.conf_int().loc["ATE", 1], result.params.ATE + margin)
     assert_allclose(result.t_test("ATE = 0").pvalue, result.pvalues.ATE)
+    square = result.tvalues.ATE**2
+    assert_allclose(result.wald_test("ATE = 0").pvalue, stats.f.sf(square, 1, freedom))
     assert (p.fold.groupby(survey.site).nunique() == 1).all()
 
 
@@ -90,7 +93,7 @@ def test_the_design_survives_shuffling_rescaling_and_the_dot(survey):
 
 def test_rows_without_weight_or_cluster_are_dropped_and_counted(survey):
     holes = survey.assign(w=survey.w.mask(survey.index < 3, 0), site=survey.site.astype(str))
-    holes.loc[[5, 6], "site"] = [None, " "]
+    holes.loc[[5, 6], "site"] = [None, "nan"]
     with pytest.warns(hoif.HoifWarning, match=r"Dropped 2 of 400 .*site: 2"):
         result = fit(holes, model={"weights": "w", "groups": "site"})
     assert "395 used, 5 dropped (missing site: 2; 3 of weight zero)" in flat(result)
@@ -117,8 +120,40 @@ def test_refusals(survey, model, options, message):
 
 
 def test_few_clusters_are_warned_of(data):
-    with pytest.warns(hoif.HoifWarning, match="20 clusters are worth 20"):
+    with pytest.warns(hoif.HoifWarning, match="ATE rests on the equal of 19 clusters"):
         fit(data, model={"groups": np.arange(400) % 20})
+
+
+@pytest.mark.filterwarnings("ignore:.*rests on the equal")
+def test_joint_tests_allow_for_few_clusters():
+    rng = np.random.default_rng(0)
+    y, x = rng.normal(size=(2, 1500))
+    a, by, site = (rng.integers(count, size=1500) for count in (5, 4, 15))
+    result = hoif.ATE(y, a, x, by=by, groups=site).fit(1, learner="glm", repeats=1)
+    assert "No level" not in flat(result)  # 16 constraints
+    effects = np.eye(36)[result.params.index.str.startswith("ATE")]
+    with pytest.raises(hoif.DataError, match="too few to test 16"):
+        result.wald_test(effects)
+    freedom, part = min(result._record.freedom), effects[:8]
+    square = (
+        part
+        @ result.params
+        @ np.linalg.solve(part @ result.cov_params().to_numpy() @ part.T, part @ result.params)
+    )
+    expected = stats.f.sf(square * (freedom - 7) / (8 * freedom), 8, freedom - 7)
+    assert_allclose(result.wald_test(part).pvalue, expected)
+
+
+def test_a_level_with_few_clusters_has_few_degrees_of_freedom(survey):
+    with pytest.warns(hoif.HoifWarning, match=r"ATE\[by=True\] rests on"):
+        result = fit(survey, model={"groups": "site", "by": (survey.site < 14).to_numpy()}, order=1)
+    widths = result.conf_int().diff(axis=1)[1] / (2 * result.bse)
+    assert widths["ATE[by=True]"] > 2.15 > 2.05 > widths["ATE[by=False]"]
+
+
+def test_an_oversampled_exposure_is_not_clipped(data):
+    result = fit(data, model={"weights": np.where(data.a, 1, 300)})
+    assert result.diagnostics["rows_clipped"] == 0
 
 
 def test_learners_hold_out_whole_clusters():

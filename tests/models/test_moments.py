@@ -97,6 +97,7 @@ def test_custom_functionals_reproduce_the_built_in_ones(data):
     ("own", "message"),
     [
         ({"h1": "u"}, "must keep one sign"),
+        ({"h1": np.arange(400) > 9}, "h1 must be numbers"),
         ({"h1": 0}, "must keep one sign"),
         ({"h3": np.r_[np.nan, np.ones(399)]}, "h3 is missing in 1 rows"),
         ({"h4": None}, "needs h4"),

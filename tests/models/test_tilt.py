@@ -49,6 +49,15 @@ def test_a_tilt_in_one_arm_moves_only_that_arm(lost):
     assert tilted.params.POM1 < plain.params.POM1 - 0.2
 
 
+def test_a_tilt_in_one_arm_keeps_the_model_of_being_seen_right():
+    rng = np.random.default_rng(0)
+    x, a = rng.normal(size=30_000), rng.integers(2, size=30_000)
+    y = a + 2 * x + x**2 + rng.normal(size=30_000)
+    seen = rng.random(30_000) < expit(0.5 + 0.3 * a * y)
+    result = hoif.ATE(np.where(seen, y, np.nan), a, x, tilt={1: 0.3}).fit(1, **QUICK)
+    assert abs(result.params.ATE - 1) < 2.5 * result.bse.ATE
+
+
 def test_sensitivity_finds_where_the_interval_meets_the_null(lost):
     model = hoif.ATE.from_formula(FORMULA, lost)
     null = model.fit(**QUICK).conf_int().loc["ATE", 0] - 0.1

@@ -79,6 +79,25 @@ def test_a_modifier_joins_the_covariates(data):
         assert_same(fit(data, "y ~ a | x + u", {"by": by}), named)
 
 
+def test_a_modifier_is_adjusted_for_as_a_category(data):
+    options = {"order": 1, "folds": np.arange(400) % 2}
+    curved = data.assign(y=data.y + 5 * (data.g == 2))
+    linear, free = (fit(curved, f"y ~ a | x + {g}", {"by": "g"}, **options) for g in ("g", "C(g)"))
+    assert_allclose(linear.params, free.params, atol=0.02)
+
+
+def test_a_structure_is_evaluated_on_every_row(doses):
+    doses = doses.assign(a=doses.a**3)
+    plain, scaled = structural(doses), structural(doses, structure="scale(a)")
+    assert_allclose(scaled.params.iloc[1], plain.params.a * doses.a.std())
+
+
+def test_level_probabilities_must_sum_to_one(doses):
+    given = {f"propensity[{level}]": np.full(400, 0.9) for level in range(3)}
+    with pytest.raises(hoif.DataError, match="sum to 1"):
+        fit(doses, nuisance=given, folds=np.arange(400) % 2)
+
+
 def test_a_known_propensity_replaces_the_learned_one(data):
     chance = expit(0.5 * data.x + 0.3 * (data.g == 2))
     known = fit(data.assign(p=chance), model={"propensity": "p"}, order=1)
@@ -196,7 +215,7 @@ MSM = hoif.MarginalStructuralModel
         (hoif.ATE, {"by": "a"}, "is the outcome or the treatment"),
         (MSM, {"link": "logit"}, "needs outcomes from 0 to 1"),
         (MSM, {"link": "probit"}, "link must be one of"),
-        (MSM, {"structure": "a + x"}, "no column 'x'"),
+        (MSM, {"structure": "a + x"}, "the treatment a alone"),
         (MSM, {"structure": "a - 1"}, "always has an intercept"),
         (MSM, {"structure": "a + I(a**2) + I(a**3)"}, "cannot identify"),
         (MSM, {"reference": 1}, "has no effect"),

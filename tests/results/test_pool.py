@@ -55,6 +55,7 @@ def test_unlike_results_are_refused(data):
     result = fit(data)
     for others, message in [
         ([], "at least two"),
+        ([fit(data, "y ~ a | x")], "differ in their covariates"),
         ([fit(data, order=1)], "differ in their order"),
         ([fit(data, model={"reference": 1})], "differ in their model"),
         ([hoif.pool([result, result])], "already pooled"),
