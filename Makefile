@@ -2,13 +2,28 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint speed calibration
+DEBIAN := r-base-core r-base-dev pandoc chromium fonts-dejavu-core $(addprefix r-cran-, \
+	reticulate testthat generics knitr rmarkdown mgcv ranger haven mice lintr roxygen2)
+
+.PHONY: demo test lint system rdocs speed calibration
 
 demo: $(VENV)/.core
 	$(BIN)/hoif demo
 
-test: lint
-	$(BIN)/pytest -q
+test: lint system
+	@if command -v R >/dev/null; then $(MAKE) --no-print-directory $(VENV)/.r; fi
+	$(BIN)/pytest -q -rs -n 2 --dist loadfile
+
+# R and a browser. Without them their tests are skipped, or under CI fail.
+system:
+	@install="apt-get update -qq && apt-get install -y -qq --no-install-recommends $(DEBIAN)"; \
+	if dpkg -s $(DEBIAN) >/dev/null 2>&1; then true; \
+	elif [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null; then \
+		DEBIAN_FRONTEND=noninteractive sh -c "$$install" >/dev/null; \
+	else echo "For the R and browser tests, run this as root, or its equal here: $$install"; fi
+
+rdocs:
+	Rscript -e 'roxygen2::roxygenise("r_bridge", load_code = "source")'
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -31,6 +46,12 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@
+
+# Later releases of rpy2-rinterface do not import on an old R.
+$(VENV)/.r: $(VENV)/.dev
+	$(BIN)/pip install --quiet --editable ".[r]" \
+		$$(Rscript -e 'if (getRversion() < "4.5") cat("rpy2-rinterface==3.6.5")')
 	touch $@
 
 $(VENV)/.speed: $(VENV)/.dev

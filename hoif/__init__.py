@@ -4,7 +4,7 @@ Robins, Li, Tchetgen and van der Vaart (2008), "Higher order influence functions
 estimation of nonlinear functionals". Section and theorem numbers in this package are that paper's.
 """
 
-from hoif import datasets, ustat
+from hoif import datasets, r, ustat
 from hoif._version import __version__
 from hoif.errors import DataError, HoifWarning
 from hoif.models.ate import ATE
@@ -40,5 +40,6 @@ __all__ = [
     "invert_test",
     "load",
     "pool",
+    "r",
     "ustat",
 ]

@@ -13,7 +13,9 @@ BLOCKS = {name: re.findall(r"```python\n(.*?)```", text, re.S) for name, text in
 
 
 @pytest.mark.parametrize("page", sorted(name for name, blocks in BLOCKS.items() if blocks))
-def test_examples_run(page, tmp_path, monkeypatch, capsys):
+def test_examples_run(page, tmp_path, monkeypatch, capsys, request):
+    if page == "r.md":
+        request.getfixturevalue("rpy2")
     matplotlib.use("agg")
     np.random.seed(0)  # noqa: NPY002  DoubleML draws its folds from the global state
     monkeypatch.chdir(tmp_path)
@@ -23,7 +25,7 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
 
 def test_every_public_name_is_documented():
     members = [name for name in vars(hoif.Result) if not name.startswith("_")]
-    names = {*hoif.__all__, *hoif.ustat.__all__, *members} - {
+    names = {*hoif.__all__, *hoif.ustat.__all__, *hoif.r.__all__, *members} - {
         "__version__",
         "model",
         "use_t",

@@ -1,0 +1,121 @@
+"""The R package's own code, run in the R that rpy2 embeds."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hoif.errors import DataError, check_choice
+from hoif.r import payload, wire
+from hoif.r.learners import RLearner
+from hoif.r.server import serve
+from hoif.results.result import Result
+
+_READY = ("glm", "gam", "ranger")
+_LOAD = """
+function(folder) {
+  if (!requireNamespace("jsonlite", quietly = TRUE)) return(NULL)
+  package <- new.env(parent = baseenv())
+  for (file in list.files(file.path(folder, "R"), full.names = TRUE)) sys.source(file, package)
+  package$embed(package, parseNamespaceFile(basename(folder), dirname(folder)))
+  package
+}
+"""
+
+
+def _rinterface() -> Any:
+    try:
+        from rpy2 import rinterface, robjects  # noqa: F401  robjects starts R
+    except Exception as error:  # a missing or old R gives ffi.error, OSError or ValueError
+        raise ImportError(
+            f"This needs R and rpy2, which did not load ({type(error).__name__}: {error}). Install "
+            "R, then run pip install '.[r]' in hoif's folder. With R older than 4.5, also run pip "
+            "install rpy2-rinterface==3.6.5."
+        ) from None
+    return rinterface
+
+
+def _to_r(message: wire.Message) -> Any:
+    ri = _rinterface()
+    return ri.ListSexpVector([ri.ByteSexpVector.from_memoryview(memoryview(b)) for b in message])
+
+
+def _from_r(message: Any) -> list[bytes]:
+    return [np.asarray(raw).tobytes() for raw in message]
+
+
+def _call(function: Any, *arguments: Any) -> Any:
+    """Below rpy2's conversion rules, which the user may have changed."""
+    return _rinterface().SexpClosure(function)(*arguments)
+
+
+@cache
+def _package() -> Any:
+    ri, here = _rinterface(), Path(__file__).parent
+    folder = here / "hoifr" if (here / "hoifr" / "R").is_dir() else here.parents[1] / "r_bridge"
+    package = _call(ri.evalr(_LOAD), str(folder))
+    if package is ri.NULL:
+        raise ImportError('This needs the R package jsonlite. In R: install.packages("jsonlite")')
+    package["state"]["transport"] = _transport()
+    return package
+
+
+@cache
+def _transport() -> Any:
+    """R holds only a pointer to this, and crashes if Python lets it go."""
+
+    def transport(message: Any, callback: Any) -> Any:
+        return _to_r(serve(_from_r(message), lambda m: _from_r(_call(callback, _to_r(m)))))
+
+    return _rinterface().rternalize(transport)
+
+
+def attach() -> None:
+    """Make `hoif()` and the rest of the R package available in the embedded R session.
+
+    `%%R` cells and R code run through rpy2 can then call them. They use this Python, and need
+    neither the R package installed nor reticulate.
+    """
+    _call(_package()["attach_exports"])
+
+
+def to_r(result: Result) -> Any:
+    """A result as the R package's `hoif` object, whose methods then work in the embedded R."""
+    if not isinstance(result, Result):
+        raise DataError(f"to_r takes the result of a fit, not {type(result).__name__}.")
+    package = _package()
+    fields = _call(package["decode"], _to_r(wire.encode(payload.of_result(result))))
+    from rpy2 import robjects
+
+    return robjects.ListVector(_call(package["new_hoif"], fields))
+
+
+def learner(function: Any) -> RLearner:
+    """An R learner, for `fit(learner=...)`.
+
+    Parameters
+    ----------
+    function : "glm", "gam" or "ranger"; an R function of `train` and `new` that returns predictions
+        for `new`; or R code that gives one, such as "learner_ranger(num.trees = 200)".
+    """
+    package = _package()
+    if isinstance(function, str):
+        if function.isidentifier() and function.lower() in _READY:
+            function = f"learner_{check_choice('learner', function, _READY)}()"
+    elif not isinstance(function, _rinterface().SexpClosure):
+        raise DataError(f"learner takes an R function or R code, not {type(function).__name__}.")
+    fields, callback = _call(package["python_learner"], function)
+    fields = wire.decode(_from_r(fields))
+    if fields["error"]:
+        raise DataError(f"This is not an R learner: {fields['error']}")
+    return RLearner(lambda m: _from_r(_call(callback, _to_r(m))), 1, *fields["value"])
+
+
+def data_frame(data: Any) -> pd.DataFrame:
+    """By the R package's rules for factors, labelled columns and NA."""
+    fields = wire.decode(_from_r(_call(_package()["python_frame"], data)))
+    if fields["error"]:
+        raise DataError(fields["error"])
+    return fields["value"]

@@ -1,0 +1,89 @@
+"""Results as the plain data that the R package's objects hold, under broom's column names."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hoif.results import store
+from hoif.results.ratios import ratios
+from hoif.results.result import Result
+from hoif.results.sensitivity import Sensitivity
+
+FORMAT_VERSION = 1
+_BROOM = {
+    "parameter": "term",
+    "std_err": "std.error",
+    "z": "statistic",
+    "p_value": "p.value",
+    "ci_lower": "conf.low",
+    "ci_upper": "conf.high",
+    "log_std_err": "log.std.error",
+    "e_value": "e.value",
+    "e_value_ci": "e.value.ci",
+}
+
+
+def _table(table: pd.DataFrame, index: str | None = None) -> pd.DataFrame:
+    table = table.rename_axis(index) if index else table
+    return table.reset_index().rename(columns=_BROOM)
+
+
+def at_level(result: Result, alpha: float) -> dict[str, Any]:
+    """The parts that depend on the confidence level."""
+    record = result._record
+    return {
+        "table": _table(result._table(alpha), "term"),
+        "first_order": _table(result.first_order._table(alpha), "term"),
+        "ratios": _table(ratios(record, alpha), "term") if record.reading.risks else None,
+        "text": result.summary(alpha).as_text(),
+    }
+
+
+def bias_test(result: Result, **options: Any) -> dict[str, Any]:
+    test = result.bias_test(**options)
+    return {**asdict(test), "text": str(test)}
+
+
+def of_result(result: Result) -> dict[str, Any]:
+    record = result._record
+    diagnostics = result.diagnostics
+    for name, value in diagnostics.items():
+        if isinstance(value, pd.DataFrame):
+            diagnostics[name] = value.reset_index(names="name", allow_duplicates=True)
+    predictions = None
+    if record.rows:
+        count = len(record.rows["row"])
+        predictions = pd.DataFrame({name: v.ravel() for name, v in record.rows.items()}, copy=False)
+        predictions.insert(0, "split", np.repeat(np.arange(count), record.nobs))
+        for name in ("split", "row", "fold"):
+            predictions[name] += 1
+    return {
+        "format_version": FORMAT_VERSION,
+        "model": record.model,
+        **at_level(result, 0.05),
+        "vcov": result.cov_params().to_numpy().ravel(),
+        "nobs": record.nobs,
+        "df": min(record.freedom or [np.inf]),
+        "by_order": _table(result.by_order),
+        "by_k": _table(result.by_k) if record.by_k else None,
+        "bias_test": bias_test(result) if record.second_order else None,
+        "settings": result.settings,
+        "diagnostics": diagnostics,
+        "predictions": predictions,
+        "record": store.as_text(record),
+    }
+
+
+def of_sensitivity(found: Sensitivity) -> dict[str, Any]:
+    tip = found.tipping_point
+    return {
+        "format_version": FORMAT_VERSION,
+        "table": _table(found.table),
+        "term": found.parameter,
+        "null": found.null,
+        "level": 1 - found.alpha,
+        "tipping_point": np.nan if tip is None else tip,
+        "text": str(found),
+    }

@@ -1,0 +1,120 @@
+"""Answer the R package's requests. Errors and warnings go back as data, for R to signal."""
+
+import os
+import sysconfig
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import pandas as pd
+from joblib.externals.loky import get_reusable_executor
+
+from hoif.data.formula import Evaluated, quote
+from hoif.datasets import nhefs
+from hoif.errors import DataError, HoifWarning
+from hoif.models.analysis import Analysis
+from hoif.models.audit import audit
+from hoif.r import payload, wire
+from hoif.r.learners import Callback, RLearner
+from hoif.results import store
+from hoif.results.pool import pool
+from hoif.results.result import Result
+
+_IN_R = {
+    "{'outcome': ..., 'propensity': ...}": "list(outcome = ..., propensity = ...)",
+    "a scikit-learn estimator": "a learner function",
+    "Pass an instance, such as RandomForestRegressor().": "See ?learner_glm.",
+    "A classifier would suit this binary target better.": "Use a learner of probabilities.",
+    "make it NaN": "make it NA",
+    "True or False": "TRUE or FALSE",
+    "use sensitivity()": "use hoif_sensitivity()",
+    "Report confidence_set()": "Report the confidence set in summary()",
+    "a dict or data frame": "a named list or data frame",
+    "MarginalStructuralModel(link='log')": "estimand='marginal_structural_model', link='log'",
+    "use structure='C(": "use a factor, as in 'factor(",
+}
+
+
+def serve(message: wire.Message, callback: Callback) -> list[bytearray]:
+    value = error = None
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("always", HoifWarning)
+        try:
+            request = wire.decode(message, partial(RLearner, callback))
+            with _own_workers(request.get("options", {}).get("n_jobs", 1) != 1):
+                value = _ACTIONS[request.pop("action")](**request)
+        except DataError as fault:
+            error = _in_r(str(fault))
+        except Exception as fault:
+            error = f"hoif failed unexpectedly ({type(fault).__name__}: {fault}). Please report it."
+    said = list(dict.fromkeys(_in_r(str(one.message)) for one in caught))
+    return wire.encode({"value": value, "error": error, "warnings": said})
+
+
+def _in_r(text: str) -> str:
+    for ours, theirs in _IN_R.items():
+        text = text.replace(ours, theirs)
+    return text
+
+
+@contextmanager
+def _own_workers(wanted: bool) -> Iterator[None]:
+    """Under R's library path a worker can load another Python's library, and joblib would keep
+    its workers, and R's output, open for minutes after R ends."""
+    if not wanted:
+        yield
+        return
+    path = os.environ.get("LD_LIBRARY_PATH")
+    if path:
+        os.environ["LD_LIBRARY_PATH"] = f"{sysconfig.get_config_var('LIBDIR')}{os.pathsep}{path}"
+    try:
+        yield
+    finally:
+        get_reusable_executor(reuse=True).shutdown(wait=True, kill_workers=True)
+        if path:
+            os.environ["LD_LIBRARY_PATH"] = path
+
+
+def _analysis(formula: dict[str, Any], estimand: str, options: dict[str, Any]) -> Analysis:
+    """R sends each term as its variables, and each variable as its columns."""
+    terms = (
+        ":".join(f"({' + '.join(map(quote, columns))})" for columns in term)
+        for term in formula["terms"]
+    )
+    left, treatment = (name and quote(name) for name in (formula["outcome"], formula["treatment"]))
+    code = f"{left or ''} ~ {treatment + ' | ' if treatment else ''}{' + '.join(terms)}"
+    evaluated = Evaluated(code, tuple(formula["sources"]), formula["text"], formula["complete"])
+    if isinstance(table := options.get("structure"), pd.DataFrame):
+        options["structure"] = table.iloc[:, 1:].set_axis(list(table.iloc[:, 0]))
+    return Analysis.of(evaluated, estimand, options)
+
+
+def _fit(data: pd.DataFrame, **request: Any) -> dict[str, Any]:
+    return payload.of_result(_analysis(**request).run(data))
+
+
+def _audit(data: pd.DataFrame, **request: Any) -> dict[str, Any]:
+    analysis = _analysis(**request)
+    return payload.of_result(audit(analysis.model(data), **analysis.fit_options))
+
+
+def _sensitivity(data: pd.DataFrame, grid: dict[str, Any], **request: Any) -> dict[str, Any]:
+    return payload.of_sensitivity(_analysis(**request).sensitivity(data, **grid))
+
+
+def _result(record: str) -> Result:
+    return Result(store.from_text(record))
+
+
+_ACTIONS: dict[str, Callable[..., Any]] = {
+    "fit": _fit,
+    "audit": _audit,
+    "sensitivity": _sensitivity,
+    "at_level": lambda record, alpha: payload.at_level(_result(record), alpha),
+    "bias_test": lambda record, options: payload.bias_test(_result(record), **options),
+    "pool": lambda records: payload.of_result(pool(map(_result, records))),
+    "nhefs": nhefs,
+}

@@ -1,0 +1,79 @@
+"""Values between R and Python, as a JSON tree followed by the raw bytes of its numbers.
+
+Neither reticulate's conversions nor rpy2's keep every kind of NA and every integer, so only bytes
+cross. r_bridge/R/wire.R is the other end.
+"""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+Message = Sequence[Any]
+"""Buffers: the tree in UTF-8, then those it refers to."""
+
+
+def encode(value: Any) -> list[bytearray]:
+    buffers: list[bytearray] = []
+
+    def node(value: Any) -> Any:
+        if value is None or isinstance(value, str | bool):
+            return value
+        if isinstance(value, Mapping | pd.DataFrame):
+            kind = "map" if isinstance(value, Mapping) else "frame"
+            names, items = [str(name) for name in value], [one for _, one in value.items()]
+            return {"kind": kind, "names": names, "items": list(map(node, items))}
+        if isinstance(value, list | tuple) and not all(isinstance(one, str) for one in value):
+            return {"kind": "list", "items": list(map(node, value))}
+        array = np.asarray(value, dtype=object if isinstance(value, list | tuple) else None)
+        if array.dtype.kind in "OU":
+            return {"kind": "text", "items": [str(one) for one in array]}
+        if not array.size:
+            return {"kind": "numbers"}
+        buffers.append(bytearray(np.ascontiguousarray(array, dtype=float).data))
+        return {"kind": "logical" if array.dtype == bool else "numbers", "at": len(buffers)}
+
+    tree = node(value)
+    return [bytearray(json.dumps(tree).encode()), *buffers]
+
+
+def decode(message: Message, learner: Callable[..., Any] | None = None) -> Any:
+    """`learner` makes a learner of a reference to an R function."""
+
+    def array(node: dict[str, Any], kind: type) -> Any:
+        return np.frombuffer(message[node["at"]] if "at" in node else b"", dtype=kind)
+
+    def value(node: Any) -> Any:
+        if not isinstance(node, dict):
+            return node
+        items = [value(item) for item in node.get("items", ())]
+        match node["kind"]:
+            case "number":
+                number = float(array(node, np.float64)[0])
+                return int(number) if number.is_integer() and abs(number) < 2**53 else number
+            case "numbers":
+                return array(node, np.float64) + 0.0  # a copy; R's NA is a signalling NaN
+            case "factor":
+                return _categorical(array(node, np.int32), items, node["order"])
+            case "matrix":
+                return np.column_stack(items)
+            case "frame":
+                return pd.DataFrame(dict(enumerate(items)), copy=False).set_axis(
+                    node["names"], axis=1
+                )
+            case "map":
+                return dict(zip(node["names"], items, strict=True))
+            case "learner" if learner:
+                return learner(node["id"], node["name"], node["weights"])
+        return items
+
+    with np.errstate(invalid="ignore"):
+        return value(json.loads(bytes(message[0])))
+
+
+def _categorical(codes: Any, levels: list[Any], order: str) -> pd.Categorical:
+    """R's codes count from 1, and its integer NA is the most negative."""
+    column = pd.Categorical.from_codes(np.maximum(codes, 0) - 1, levels, ordered=order == "fixed")
+    return column.reorder_categories(sorted(levels)) if order == "none" else column

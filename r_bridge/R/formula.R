@@ -1,0 +1,142 @@
+# An R formula, evaluated by R's rules into the columns and terms that Python is sent.
+
+label_of <- function(expression) deparse1(expression, backtick = !is.name(expression))
+
+is_call_to <- function(expression, names) {
+  is.call(expression) && deparse1(expression[[1L]]) %in% names
+}
+
+formula_parts <- function(formula) {
+  right <- formula[[length(formula)]]
+  parts <- list(outcome = if (length(formula) == 3L) formula[[2L]], covariates = right)
+  if (is_call_to(right, "|")) {
+    if (is_call_to(right[[2L]], c("+", "*", ":", "-", "/", "^", "|"))) {
+      fail(
+        "The treatment must be one variable, not ", deparse1(right[[2L]]), ". The formula is ",
+        "outcome ~ treatment | covariates; wrap arithmetic in I()."
+      )
+    }
+    parts[c("treatment", "covariates")] <- as.list(right)[-1L]
+  }
+  parts
+}
+
+join_parts <- function(parts, env) {
+  right <- parts$covariates
+  if (!is.null(parts$treatment)) right <- call("|", parts$treatment, right)
+  stats::as.formula(as.call(c(as.name("~"), parts$outcome, right)), env = env)
+}
+
+# `.` stands for the data's columns other than `used`.
+covariate_terms <- function(covariates, data, used, env) {
+  others <- if (!is.null(data)) list2DF(lapply(data[setdiff(names(data), used)], utils::head, 0L))
+  terms <- tryCatch(
+    stats::terms(stats::as.formula(call("~", covariates), env = env), data = others),
+    error = function(error) fail("Cannot read the covariates: ", conditionMessage(error), ".")
+  )
+  if (!is.null(attr(terms, "offset"))) fail("hoif takes no offset(). Make it a plain covariate.")
+  if (!length(attr(terms, "term.labels"))) fail("The formula has no covariates. Give at least one.")
+  terms
+}
+
+evaluate <- function(expression, data, env) {
+  tryCatch(eval(expression, data, env), error = function(error) {
+    unknown <- Filter(function(name) !exists(name, env), setdiff(all.vars(expression), names(data)))
+    distance <- utils::adist(unknown[1L], c(names(data), ""), ignore.case = TRUE)
+    near <- length(unknown) && min(distance) <= nchar(unknown[1L]) / 3
+    fail(
+      "Cannot evaluate ", deparse1(expression), ": ", conditionMessage(error), ".",
+      if (near) paste0(" Did you mean ", names(data)[which.min(distance)], "?")
+    )
+  })
+}
+
+# The basis is built from the plain variables behind a term, such as age for ns(age, 3), unless
+# those could not stand as covariates themselves.
+plain_sources <- function(expression, value, data, env) {
+  if (is.name(expression) || any(c("$", "[[", "[", "@", "with") %in% all.names(expression))) {
+    return(NULL)
+  }
+  names <- stats::setNames(nm = all.vars(expression))
+  look_up <- function(name) if (name %in% names(data)) data[[name]] else get0(name, env)
+  found <- Filter(function(x) NROW(x) == NROW(value), lapply(names, look_up))
+  usable <- vapply(found, could_be_covariate, logical(1L), stats::complete.cases(value))
+  if (!length(found) || !all(usable)) return(NULL)
+  as_factor <- is_call_to(expression, c("factor", "as.factor", "ordered", "as.ordered", "relevel"))
+  if (as_factor && is.name(expression[[2L]])) found <- stats::setNames(list(value), names[[1L]])
+  found
+}
+
+could_be_covariate <- function(x, rows) {
+  if (!is.null(dim(x)) || !is.atomic(x) || anyNA(x[rows])) return(FALSE)
+  if (is.factor(x) || is.character(x)) return(length(unique(x)) <= 20L)
+  is.logical(x) || (is.numeric(x) && !any(is.infinite(x)))
+}
+
+split_columns <- function(value, label) {
+  if (is.null(dim(value))) return(stats::setNames(list(value), label))
+  names <- if (ncol(value) == 1L) label else paste0(label, seq_len(ncol(value)))
+  stats::setNames(lapply(seq_len(ncol(value)), function(j) as.vector(value[, j])), names)
+}
+
+# The columns of each variable, the terms as lists of those, and the sources of the basis.
+evaluate_terms <- function(terms, data, env, rows) {
+  pattern <- attr(terms, "factors")
+  used <- unique(unlist(lapply(seq_len(ncol(pattern)), function(j) which(pattern[, j] > 0L))))
+  variables <- as.list(attr(terms, "variables"))[-1L]
+  columns <- list()
+  sources <- list()
+  members <- list()
+  for (i in used) {
+    label <- label_of(variables[[i]])
+    value <- check_column(evaluate(variables[[i]], data, env), label, rows)
+    if (is.name(variables[[i]])) value <- as_category(value)
+    if (is.logical(value) && any(pattern[i, ] == 2L)) value <- factor(value)
+    own <- split_columns(value, label)
+    if (ncol(as.matrix(utils::head(value))) > 1L) {
+      taken <- c(names(data), names(columns))
+      names(own) <- utils::tail(make.unique(c(taken, names(own))), length(own))
+    }
+    behind <- plain_sources(variables[[i]], value, data, env)
+    if (is.null(behind)) behind <- own
+    # A number that is used as one anywhere stays a number in the basis.
+    kept <- names(Filter(Negate(is.factor), sources))
+    sources[setdiff(names(behind), kept)] <- behind[setdiff(names(behind), kept)]
+    columns[names(own)] <- own
+    members[[i]] <- as.list(names(own))
+  }
+  list(
+    columns = c(columns, sources[setdiff(names(sources), names(columns))]),
+    terms = lapply(seq_len(ncol(pattern)), function(j) members[which(pattern[, j] > 0L)]),
+    sources = as.list(names(sources))
+  )
+}
+
+evaluate_role <- function(expression, role, data, env, rows) {
+  label <- label_of(expression)
+  value <- check_column(evaluate(expression, data, env), label, rows)
+  if (NCOL(value) != 1L) fail("The ", role, " must be one column, unlike ", label, ".")
+  if (is.name(expression)) value <- as_category(value, if (role == "outcome") 2L else Inf)
+  lapply(split_columns(value, label), as_role)
+}
+
+# A structural model's terms, in a row for each level of the treatment.
+structure_table <- function(structure, treatment, name) {
+  if (!inherits(structure, "formula") || length(structure) != 2L) {
+    fail("structure must be a one-sided formula in the treatment, such as ~ dose + I(dose^2).")
+  }
+  level <- treatment[!is.na(treatment)]
+  if (is.factor(level)) level <- factor(level, ordered = FALSE)
+  frame <- stats::setNames(data.frame(level), name)
+  design <- tryCatch(
+    stats::model.matrix(structure, stats::model.frame(structure, frame, na.action = NULL)),
+    error = function(error) {
+      fail("structure must be terms in ", name, " alone: ", conditionMessage(error), ".")
+    }
+  )
+  if (!isTRUE(all.equal(c(design), c(design[match(level, level), ])))) {
+    fail("structure must be terms in ", name, " alone.")
+  }
+  first <- !duplicated(level)
+  data.frame(level = level[first], design[first, , drop = FALSE], check.names = FALSE)
+}

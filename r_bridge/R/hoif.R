@@ -1,0 +1,147 @@
+#' A doubly robust estimate, with its bias removed
+#'
+#' Cross-fitted AIPW is biased when the outcome model and the propensity model are both a little
+#' wrong. `hoif()` estimates that bias with higher-order influence functions, subtracts it, and
+#' allows for the cost in the interval.
+#'
+#' @section Estimands:
+#' | `estimand` | estimates | its own arguments |
+#' | --- | --- | --- |
+#' | `"ate"` | the average treatment effect | `reference`, `propensity`, `by`, `tilt` |
+#' | `"att"` | the effect in the treated | `reference`, `propensity`, `by` |
+#' | `"missing_mean"` | the mean of `y`, from `y ~ covariates` | `tilt` |
+#' | `"variance_weighted_ate"` | the effect of one unit of an exposure | `reference` |
+#' | `"marginal_structural_model"` | a dose-response model | `structure`, `link`, `propensity` |
+#' | `"effect_heterogeneity"` | the variance of a trial's effect | `propensity`, `second_outcome` |
+#' | `"conditional_covariance"` | the covariance that covariates leave | |
+#' | `"conditional_variance"` | the variance that they leave, from `y ~ covariates` | |
+#' | `"conditional_product"` | the mean product of two regressions, or square of one | |
+#' | `"custom_functional"` | any member of the paper's class, from `~ covariates` | `h1` to `h4` |
+#'
+#' * `reference`: the untreated level; by default a factor's first level or the lowest number.
+#' * `propensity`: the probability of treatment if known by design; with more than two levels, a
+#'   list of them by level.
+#' * `by`: a modifier, within whose levels the effect is estimated.
+#' * `tilt`: the log odds ratio of an outcome's being seen, per unit of it; a named vector gives
+#'   each arm its own. See [hoif_sensitivity()].
+#' * `structure`, `link`: a one-sided formula in the treatment, and `"identity"`, `"log"` or
+#'   `"logit"`.
+#'
+#' @section Rows:
+#' `subset`, `weights` (sampling weights), `groups` (clusters), `by`, `propensity`,
+#' `second_outcome` and `h1` to `h4` are looked up in `data` first, as in [lm()].
+#'
+#' By default, rows that lack the outcome are kept where the estimand can use them, and rows that
+#' lack anything else are dropped with a warning; `missing = "raise"` refuses those.
+#' `na.action = na.omit` drops both kinds, and `na.fail` refuses both.
+#'
+#' A `haven` labelled column is a factor if all its values have labels, and a number otherwise or
+#' inside an expression such as `I(x)`. Its user-defined missing codes are missing.
+#'
+#' @section Fitting:
+#' * `order`: 1 is plain AIPW; 2, the default, removes its bias.
+#' * `learner`: `"auto"`, `"glm"`, `"gbm"`, [a function][learner_glm], or
+#'   `list(outcome = , propensity = )`.
+#' * `k`, `basis`, `gram`, `method`: the size and kind of the correction's basis.
+#' * `folds`, `repeats`, `seed`: the cross-fitting. R's own random numbers are not used or changed.
+#' * `nuisance`: a list of your own out-of-fold predictions, with their fold labels in `folds`.
+#' * `clip`: the smallest probability that is inverted.
+#' * `n_jobs`, `progress`: folds fitted at once, and whether to show a bar.
+#'
+#' @param formula `outcome ~ treatment | covariates`. The covariates are read as in [lm()], with
+#'   `factor()`, `poly()`, `.` and the rest. The learners see their terms, and the correction's
+#'   basis is built from the variables behind those terms.
+#' @param data A data frame. Other variables come from the formula's environment.
+#' @param estimand One of the names below.
+#' @param ... The arguments below, by name.
+#' @return A list of class `"hoif"` that holds only plain data, with the [usual
+#'   methods][hoif-methods]. Its `table` has the estimates, and `first_order` the same without the
+#'   correction. See also its `by_order`, `by_k`, `diagnostics`, `settings` and `predictions`.
+#' @references Robins, Li, Tchetgen and van der Vaart (2008). Higher order influence functions and
+#'   minimax estimation of nonlinear functionals.
+#' @examplesIf hoif_available()
+#' fit <- hoif(wt82_71 ~ qsmk | sex + age + factor(education), hoif_nhefs(), learner = "glm")
+#' summary(fit)
+#' @export
+hoif <- function(formula, data = NULL, estimand = "ate", ...) {
+  given <- prepare_request(formula, data, estimand, match.call(), environment(), parent.frame())
+  fitted_by("fit", given, match.call())
+}
+
+fitted_by <- function(action, given, call) {
+  fit <- new_hoif(do.call(ask, c(action, given$request)))
+  fit$predictions$row <- given$rows[fit$predictions$row]
+  fit$call <- call
+  fit$formula <- given$formula
+  fit
+}
+
+new_hoif <- function(fields) {
+  terms <- fields$table$term
+  fields$coefficients <- stats::setNames(fields$table$estimate, terms)
+  fields$vcov <- matrix(fields$vcov, length(terms), dimnames = list(terms, terms))
+  fields$nobs <- as.integer(fields$nobs)
+  structure(fields, class = "hoif")
+}
+
+#' Test and correct an analysis fitted elsewhere
+#'
+#' Give the out-of-fold predictions of any AIPW, TMLE or double machine learning analysis. No
+#' learner is refitted: `first_order` is the AIPW estimate from those predictions,
+#' [hoif_bias_test()] tests it, and the coefficients are corrected.
+#'
+#' @inheritParams hoif
+#' @param ... `nuisance`, a list or data frame of predictions: for an `"ate"`, `outcome0`,
+#'   `outcome1`, `propensity` and, if outcomes are missing, `observed`. `folds`, each row's fold
+#'   label; without these the result is approximate, and a warning says why. Then any other
+#'   arguments of [hoif()].
+#' @return As for [hoif()].
+#' @examplesIf hoif_available()
+#' data <- hoif_nhefs()
+#' theirs <- hoif(death ~ qsmk | sex + age, data, order = 1, learner = "glm", repeats = 1)
+#' rows <- theirs$predictions
+#' hoif_audit(death ~ qsmk | sex + age, data,
+#'   nuisance = rows[c("outcome0", "outcome1", "propensity")], folds = rows$fold
+#' )
+#' @export
+hoif_audit <- function(formula, data = NULL, estimand = "ate", ...) {
+  given <- prepare_request(formula, data, estimand, match.call(), environment(), parent.frame())
+  fitted_by("audit", given, match.call())
+}
+
+#' Pool fits to multiply imputed data
+#'
+#' Rubin's rules, as `mice::pool()` also applies them to these fits. This version returns a
+#' `"hoif"` object, so it keeps the ratios, the bias test and intervals by test inversion.
+#'
+#' @param fits A list of fits, one for each imputed data set, or what `with()` returns for a
+#'   `mice` imputation.
+#' @return As for [hoif()].
+#' @examplesIf hoif_available() && requireNamespace("mice", quietly = TRUE)
+#' data <- hoif_nhefs()[c("death", "qsmk", "age", "cholesterol")]
+#' imputed <- mice::mice(data, m = 2, maxit = 1, printFlag = FALSE, seed = 1)
+#' hoif_pool(with(imputed, hoif(death ~ qsmk | age + cholesterol, learner = "glm", repeats = 1)))
+#' @export
+hoif_pool <- function(fits) {
+  if (inherits(fits, "mira")) fits <- fits$analyses
+  if (!is.list(fits) || !all(vapply(fits, inherits, logical(1L), "hoif"))) {
+    fail("fits must be a list of hoif() fits, one for each imputed data set.")
+  }
+  fit <- new_hoif(ask("pool", records = unname(lapply(fits, `[[`, "record"))))
+  fit$formula <- fits[[1L]]$formula
+  fit
+}
+
+#' The NHEFS smoking and weight data
+#'
+#' 1629 smokers of the NHANES I Epidemiologic Follow-up Study, 1971 to 1982. `qsmk` is 1 for those
+#' who quit, `wt82_71` is their change in weight in kg, and `death` is 1 if dead by 1992. The other
+#' columns describe them in 1971, apart from `wt82`.
+#'
+#' @return A data frame.
+#' @source Public data of the US National Center for Health Statistics (CDC), as prepared for Hernan
+#'   and Robins, *Causal Inference: What If*, from Nick Huntington-Klein's `causaldata` package.
+#' @examplesIf hoif_available()
+#' str(hoif_nhefs())
+#' @export
+hoif_nhefs <- function() ask("nhefs")

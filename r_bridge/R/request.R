@@ -1,0 +1,155 @@
+# From the arguments of a call to what Python is asked.
+
+row_arguments <- c(
+  "weights", "groups", "by", "propensity", "second_outcome", "h1", "h2", "h3", "h4"
+)
+
+# `frame` is that of the exported function, whose `...` holds the options.
+prepare_request <- function(formula, data, estimand, call, frame, caller) {
+  if (is.character(formula) && length(formula) == 1L) formula <- stats::as.formula(formula, caller)
+  if (!inherits(formula, "formula")) {
+    fail("formula must be a formula, such as outcome ~ treatment | covariates.")
+  }
+  if (!is.null(data) && !is.list(data)) {
+    fail("data must be a data frame, not ", class(data)[1L], ". Use as.data.frame().")
+  }
+  if (!is.null(data)) data <- lapply(data, unlabelled)
+  env <- environment(formula)
+  dots <- as.list(eval(quote(substitute(list(...))), frame))[-1L]
+  options <- evaluate_options(dots, data, call, frame, caller, env)
+  labels <- lapply(dots, function(one) if (is.language(one)) label_of(one))
+  for (name in intersect(row_arguments, names(options))) {
+    if (is.character(options[[name]]) && length(options[[name]]) == 1L) {
+      labels[[name]] <- options[[name]]
+      options[[name]] <- evaluate(as.name(options[[name]]), data, emptyenv())
+    }
+  }
+
+  parts <- formula_parts(formula)
+  reserved <- setdiff(intersect(row_arguments, names(options)), "by")
+  used <- c(all.vars(parts$outcome), all.vars(parts$treatment), unlist(labels[reserved]))
+  used <- c(used, unlist(lapply(dots[reserved], all.vars)))
+  terms <- covariate_terms(parts$covariates, data, used, env)
+  first <- c(parts$outcome, parts$treatment, attr(terms, "variables")[[2L]])[[1L]]
+  rows <- NROW(evaluate(first, data, env))
+  roles <- parts[intersect(c("outcome", "treatment"), names(Filter(Negate(is.null), parts)))]
+  roles <- Map(evaluate_role, roles, names(roles), MoreArgs = list(data, env, rows))
+  covariates <- evaluate_terms(terms, data, env, rows)
+  check_roles(parts, covariates)
+  columns <- c(do.call(c, unname(roles)), covariates$columns)
+  sent <- attach_row_arguments(columns[!duplicated(names(columns))], options, labels, rows)
+
+  kept <- chosen_rows(list2DF(sent$columns), options$subset, options$na.action)
+  options <- lapply(sent$options[!names(options) %in% c("subset", "na.action")], function(value) {
+    on_rows(value, kept$rows, rows)
+  })
+  treatment <- names(roles$treatment)
+  if (!is.null(options$structure) && !is.null(treatment)) {
+    options$structure <- structure_table(options$structure, kept$frame[[treatment]], treatment)
+  }
+  if (!is.null(names(options$tilt))) options$tilt <- as.list(options$tilt)
+  if (!is.null(options$reference)) options$reference <- as_level(options$reference)
+  if (!is.null(names(options$learner))) options$learner <- as.list(options$learner)
+  text <- paste(attr(terms, "term.labels"), collapse = " + ")
+  parts$covariates <- str2lang(text)
+  request <- list(
+    formula = list(
+      outcome = names(roles$outcome), treatment = treatment, terms = covariates$terms,
+      sources = covariates$sources, text = text, complete = kept$complete
+    ),
+    estimand = estimand, data = kept$frame, options = as_map(options)
+  )
+  list(request = request, formula = join_parts(parts, env), rows = kept$rows)
+}
+
+evaluate_options <- function(dots, data, call, frame, caller, env) {
+  given <- as.character(names(dots))
+  if (length(given) != length(dots) || !all(nzchar(given)) || anyDuplicated(given)) {
+    fail("Give each argument after estimand once, and by name.")
+  }
+  as_map(lapply(stats::setNames(seq_along(dots), given), function(i) {
+    as_given <- function() eval(call("...elt", i), frame)
+    if (!given[i] %in% c(row_arguments, "subset")) return(as_given())
+    if (!any(all.vars(dots[[i]]) %in% names(data))) {
+      return(tryCatch(as_given(), error = function(error) evaluate(dots[[i]], data, env)))
+    }
+    # An argument passed on by a wrapper was written elsewhere: as lm() does, try the formula.
+    evaluate(dots[[i]], data, if (identical(call[[given[i]]], dots[[i]])) caller else env)
+  }))
+}
+
+as_level <- function(x) if (is.numeric(x)) x else as.character(x)
+
+# A change score may be adjusted for its baseline, so only a wholly reused role is wrong.
+check_roles <- function(parts, covariates) {
+  for (role in c("outcome", "treatment")) {
+    names <- all.vars(parts[[role]])
+    if (length(names) && all(names %in% covariates$sources)) {
+      fail("The ", role, ", ", label_of(parts[[role]]), ", is also among the covariates.")
+    }
+  }
+}
+
+# Each per-row argument becomes a column, and the option its name.
+attach_row_arguments <- function(columns, options, labels, rows) {
+  attach_one <- function(value, name, label) {
+    value <- row_argument(value, name, rows)
+    if (length(value) == 1L) return(value)
+    if (is.null(label) || nchar(label) > 40L) label <- name
+    same <- function(a, b) identical(match(a, a), match(b, b))
+    if (name == "by" && same(columns[[label]], value)) return(label)
+    label <- utils::tail(make.unique(c(names(columns), label)), 1L)
+    columns[[label]] <<- value
+    label
+  }
+  for (name in intersect(row_arguments, names(options))) {
+    value <- options[[name]]
+    by_level <- name == "propensity" && !is.null(names(value)) && length(value) != rows
+    options[[name]] <- if (by_level) {
+      lapply(value, attach_one, name, NULL)
+    } else {
+      attach_one(value, name, labels[[name]])
+    }
+  }
+  list(columns = columns, options = options)
+}
+
+row_argument <- function(value, name, rows) {
+  if (is.logical(value) && startsWith(name, "h")) value <- as.double(value)
+  if (length(value) == 1L) return(value)
+  value <- check_column(unlabelled(value), name, rows)
+  if (NCOL(value) != 1L) fail(name, " must be one column.")
+  if (is.matrix(value)) value <- value[, 1L]
+  most_levels <- c(by = Inf, second_outcome = 2)
+  if (name %in% names(most_levels)) as_role(as_category(value, most_levels[[name]])) else value
+}
+
+chosen_rows <- function(frame, subset, na.action) {
+  rows <- seq_len(nrow(frame))
+  if (!is.null(subset)) {
+    if (!is.numeric(subset) && !(is.logical(subset) && length(subset) == nrow(frame))) {
+      fail("subset must be row numbers, or TRUE or FALSE for each of the ", nrow(frame), " rows.")
+    }
+    rows <- rows[subset]
+    rows <- rows[!is.na(rows)]
+    frame <- list2DF(lapply(frame, take_rows, rows))
+  }
+  if (is.null(na.action)) return(list(frame = frame, rows = rows, complete = FALSE))
+  acted <- tryCatch(match.fun(na.action)(frame), error = function(error) {
+    counts <- Filter(identity, colSums(is.na(frame)))
+    listed <- paste(names(counts), counts, sep = ": ", collapse = ", ")
+    fail("na.action failed: ", conditionMessage(error), " (", listed, ").")
+  })
+  left <- as.integer(row.names(acted))
+  # Python drops the incomplete rows itself, so that it can count them.
+  if (identical(left, which(stats::complete.cases(frame)))) {
+    return(list(frame = frame, rows = rows, complete = TRUE))
+  }
+  list(frame = acted, rows = rows[left], complete = FALSE)
+}
+
+# Predictions, fold labels and a basis follow `subset`.
+on_rows <- function(value, rows, total) {
+  if (is.list(value) && !is.data.frame(value)) return(lapply(value, on_rows, rows, total))
+  if (NROW(value) == total && total > 1L) take_rows(value, rows) else value
+}

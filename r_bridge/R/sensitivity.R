@@ -1,0 +1,56 @@
+#' Sensitivity to outcomes missing not at random
+#'
+#' Refits an `"ate"` or a `"missing_mean"` over a grid of tilts. The tilt is the log odds ratio of
+#' being seen, per unit of the outcome, between subjects with the same covariates. 0 is missing at
+#' random; above 0, the missing outcomes are the lower ones. The data cannot tell which is true.
+#'
+#' @inheritParams hoif
+#' @param ... Other arguments of [hoif()]; for `plot()`, graphical parameters.
+#' @param tilts By default nine, up to about 0.5 per standard deviation of the outcome in either
+#'   direction. 0 is always included.
+#' @param arm The one level of the treatment to tilt; by default, all.
+#' @param term The coefficient to follow; by default the first.
+#' @param null The value whose entering or leaving the interval is a tipping point.
+#' @param level The confidence level.
+#' @param x What `hoif_sensitivity()` returned.
+#' @return A list with a `table` by tilt, and the `tipping_point`, which is `NA` if the conclusion
+#'   is the same at every tilt.
+#' @examplesIf hoif_available()
+#' found <- hoif_sensitivity(wt82_71 ~ qsmk | sex + age, hoif_nhefs(),
+#'   tilts = c(-0.05, 0.05), arm = 1, learner = "glm", repeats = 1
+#' )
+#' found
+#' plot(found)
+#' @export
+hoif_sensitivity <- function(formula, data = NULL, estimand = "ate", ..., tilts = NULL, arm = NULL,
+                             term = NULL, null = 0, level = 0.95) {
+  given <- prepare_request(formula, data, estimand, match.call(), environment(), parent.frame())
+  grid <- list(
+    tilts = if (!is.null(tilts)) as.list(unname(tilts)), arm = if (!is.null(arm)) as_level(arm),
+    parameter = term, null = null, alpha = alpha_of(level)
+  )
+  found <- do.call(ask, c("sensitivity", given$request, list(grid = as_map(grid))))
+  structure(found, class = "hoif_sensitivity")
+}
+
+#' @rdname hoif_sensitivity
+#' @export
+print.hoif_sensitivity <- function(x, ...) print_text(x)
+
+#' @rdname hoif_sensitivity
+#' @export
+tidy.hoif_sensitivity <- function(x, ...) as_tidy(data.frame(term = x$term, x$table))
+
+#' @rdname hoif_sensitivity
+#' @export
+plot.hoif_sensitivity <- function(x, ...) {
+  draw_intervals(
+    x$table$tilt, x$table, list(...),
+    main = "Sensitivity to missing outcomes",
+    xlab = "Tilt: log odds ratio of being seen, per unit of outcome",
+    ylab = sprintf("%s, with %g%% interval", x$term, 100 * x$level)
+  )
+  graphics::abline(h = x$null, v = 0, lty = c(2L, 3L), col = grey)
+  graphics::points(x$tipping_point, x$null, pch = 18L, cex = 1.8, col = orange)
+  invisible(x)
+}

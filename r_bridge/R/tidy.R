@@ -1,0 +1,72 @@
+#' @importFrom generics tidy
+#' @export
+generics::tidy
+
+#' @importFrom generics glance
+#' @export
+generics::glance
+
+#' Tidy a fit
+#'
+#' @param x A fit.
+#' @param conf.int,conf.level Whether to add an interval, and its level.
+#' @param exponentiate Whether to exponentiate the estimates and limits; standard errors stay as
+#'   they are.
+#' @param component `"estimates"`; `"first_order"`, the same without the correction; or, for a
+#'   binary outcome, `"ratios"`: the log risk ratio (`RR`) and log odds ratio (`OR`), which
+#'   `exponentiate = TRUE` turns into ratios, with the risk ratio's E-values.
+#' @param ... Unused.
+#' @return A tibble, if that package is installed, or else a data frame: from `tidy()` a row for
+#'   each coefficient, and from `glance()` one row.
+#' @examplesIf hoif_available()
+#' fit <- hoif(death ~ qsmk | sex + age, hoif_nhefs(), learner = "glm", repeats = 1)
+#' tidy(fit, conf.int = TRUE)
+#' tidy(fit, conf.int = TRUE, exponentiate = TRUE, component = "ratios")
+#' glance(fit)
+#' @export
+tidy.hoif <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE,
+                      component = c("estimates", "first_order", "ratios"), ...) {
+  warn_unused(..., allowed = c("effects", "parametric", "dfcom")) # mice passes these to any model
+  component <- match.arg(component)
+  found <- at_level(x, if (conf.int || component == "ratios") conf.level else 0.95)
+  table <- switch(component,
+    estimates = found$table,
+    first_order = found$first_order,
+    ratios = log_ratios(found$ratios)
+  )
+  if (exponentiate) {
+    if (component != "ratios" && !is.null(x$ratios)) {
+      caution(
+        "These are risks and their differences, so exponentiating them gives no ratio. ",
+        "Add component = \"ratios\"."
+      )
+    }
+    columns <- c("estimate", "conf.low", "conf.high")
+    table[columns] <- exp(table[columns])
+  }
+  as_tidy(table[conf.int | !startsWith(names(table), "conf.")])
+}
+
+log_ratios <- function(ratios) {
+  if (is.null(ratios)) fail("Ratios need an \"ate\" or \"att\" whose outcome is binary.")
+  data.frame(
+    term = ratios$term, estimate = log(ratios$ratio), std.error = ratios$log.std.error,
+    statistic = log(ratios$ratio) / ratios$log.std.error, p.value = ratios$p.value,
+    log(ratios[c("conf.low", "conf.high")]), ratios[c("e.value", "e.value.ci")]
+  )
+}
+
+#' @rdname tidy.hoif
+#' @export
+glance.hoif <- function(x, ...) {
+  or_na <- function(value) if (is.null(value)) NA_real_ else value
+  as_tidy(data.frame(
+    order = x$settings$order, k = or_na(x$settings[["k"]]), folds = x$settings$folds,
+    repeats = x$settings$repeats, bias = or_na(x$bias_test$bias),
+    bias.p.value = or_na(x$bias_test$pvalue), df.residual = min(x$df, x$nobs - 1), nobs = x$nobs
+  ))
+}
+
+as_tidy <- function(table) {
+  if (requireNamespace("tibble", quietly = TRUE)) tibble::as_tibble(table) else table
+}

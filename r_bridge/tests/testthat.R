@@ -1,0 +1,4 @@
+library(testthat)
+library(hoifr)
+
+test_check("hoifr")

@@ -1,0 +1,98 @@
+needs_python()
+data <- study()
+
+test_that("the learners see the columns that lm() would", {
+  data$flag <- data$u > 2
+  data$day <- as.Date("2020-01-01") + seq_len(400L) %% 37L
+  data$holes <- replace(data$x, 1:50, NA)
+  elsewhere <- data$u^3
+  degree <- 2
+  fold <- rep(1:2, 200L)
+  sides <- c(
+    "poly(x, degree) * factor(g) + log(u)", "splines::ns(u, 3) + x %in% factor(g)", "x:flag + day",
+    "(x + u + g)^2 - u:g", "elsewhere + cut(x, 3) + data$g", "ordered(g) / x",
+    "is.na(holes) + ifelse(is.na(holes), 0, holes)"
+  )
+  for (side in sides) {
+    fit <- hoif(
+      as.formula(paste("y ~", side)), data, "conditional_variance",
+      order = 1, learner = "glm", folds = fold
+    )
+    design <- model.matrix(as.formula(paste("~", side)), data)
+    beta <- lm.fit(design[fold == 2L, ], data$y[fold == 2L])$coefficients
+    expected <- drop(design[fold == 1L, ] %*% replace(beta, is.na(beta), 0))
+    found <- fit$predictions$outcome[fold == 1L]
+    expect_equal(found, unname(expected), tolerance = 1e-6, info = side)
+  }
+})
+
+test_that("the basis is built from the variables behind the terms", {
+  fit <- quick(y ~ a | poly(x, 2) + splines::ns(u, 3) + factor(g), data)
+  expect_setequal(fit$diagnostics$balance$name, c("x", "u", paste("g =", 1:3)))
+})
+
+test_that("the dot leaves out the roles and the design", {
+  plain <- quick(y ~ a | x + u + g, data)
+  expect_same(quick(y ~ a | . - id, cbind(data, id = NA)), plain)
+  expect_same(quick(y ~ a | ., cbind(data, w = 2), weights = w), plain)
+  expect_same(quick(y ~ a | ., cbind(data, w = 2), weights = "w"), plain)
+  expect_same(with(data, hoif(y ~ a | x + u + g, learner = "glm", repeats = 1)), plain)
+  data$change <- data$y - data$x
+  expect_same(quick(y - x ~ I(a > 0) | x + u, data), quick(change ~ a | x + u, data))
+})
+
+test_that("subset and weights are looked up in the data", {
+  limit <- 1.3
+  fold <- rep(1:2, 200L)
+  kept <- data$u > limit
+  fit <- quick(y ~ a | x, data, subset = u > limit, weights = 1 / u, folds = fold)
+  expect_same(fit, quick(y ~ a | x, data[kept, ], weights = 1 / data$u[kept], folds = fold[kept]))
+  expect_equal(fit$predictions$row, which(kept))
+  expect_equal(nobs(quick(y ~ a | x, data, subset = -(1:10))), 390L)
+  expect_equal(nobs(quick(y ~ a | x, data, subset = c(NA, rep(TRUE, 399L)))), 399L)
+})
+
+test_that("na.action means what it does in lm()", {
+  data$y[1:40] <- NA
+  data$x[35:45] <- NA
+  expect_warning(kept <- quick(y ~ a | x, data), "Dropped 11 of 400.*x: 11", class = "hoif_warning")
+  expect_equal(nobs(kept), 389L)
+  expect_warning(omitted <- quick(y ~ a | x, data, na.action = na.omit), "Dropped 45 of 400")
+  expect_same(omitted, quick(y ~ a | x, na.omit(data)))
+  expect_error(quick(y ~ a | x, data, na.action = na.fail), "y: 40, x: 11", class = "hoif_error")
+  filled <- function(frame) replace(frame, is.na(frame), 0)
+  expect_equal(nobs(quick(y ~ a | x, data, na.action = filled)), 400L)
+})
+
+test_that("a structural model's formula is R's", {
+  model <- function(...) quick(y ~ g | x + u, data, "marginal_structural_model", ...)
+  effects <- coef(quick(y ~ g | x + u, data))
+  fit <- model(structure = ~ factor(g))
+  expect_named(coef(fit), c("(Intercept)", "factor(g)2", "factor(g)3"))
+  expect_equal(unname(coef(fit)), unname(effects[c("POM[1]", "ATE[2]", "ATE[3]")]))
+  expect_equal(coef(model(structure = ~ scale(g)))[[2L]], coef(model())[[2L]] * sd(data$g))
+  x <- data$x
+  expect_error(model(structure = ~ g + x), "terms in g alone")
+})
+
+test_that("faults are named, with no traceback", {
+  faults <- list(
+    "Did you mean y" = quote(quick(Y ~ a | x, data)),
+    "has the form" = quote(quick(y ~ a + x, data)),
+    "must be one variable" = quote(quick(y ~ a + g | x, data)),
+    "must be one column" = quote(quick(cbind(y, x) ~ a | u, data)),
+    "no offset" = quote(quick(y ~ a | x + offset(u), data)),
+    "also among the covariates" = quote(quick(y ~ a | x * a, data)),
+    "has 3 values" = quote(quick(y ~ a | x, data, weights = 1:3)),
+    "Did you mean 'att'" = quote(quick(y ~ a | x, data, "ATT")),
+    "Did you mean 'seed'" = quote(quick(y ~ a | x, data, sed = 1)),
+    "has no argument 'tilt'" = quote(quick(y ~ a | x, data, "att", tilt = 1)),
+    "whole number" = quote(quick(y ~ a | x, data, order = 1.5)),
+    "by name" = quote(quick(y ~ a | x, data, "ate", 2)),
+    "must be a data frame" = quote(quick(y ~ a | x, as.matrix(data)))
+  )
+  for (words in names(faults)) {
+    error <- expect_error(eval(faults[[words]]), words, class = "hoif_error")
+    expect_false(grepl("Traceback|DataError|unexpectedly", conditionMessage(error)))
+  }
+})

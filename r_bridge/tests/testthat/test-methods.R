@@ -1,0 +1,99 @@
+test_that("fits saved in every format still work, without Python", {
+  saved <- list.files(test_path("fixtures"), "[.]rds$", full.names = TRUE)
+  expect_true("v1-nhefs.rds" %in% basename(saved))
+  for (fit in lapply(saved, readRDS)) {
+    expect_output(print(fit), "ATE")
+    expect_output(print(summary(fit)), "E-value")
+    expect_equal(unname(confint(fit)[, 2L]), unname(coef(fit) + 1.959964 * sqrt(diag(vcov(fit)))))
+    expect_equal(tidy(fit, component = "ratios")$term, c("RR", "OR"))
+    if (hoif_available()) expect_equal(hoif_bias_test(fit)$bias, glance(fit)$bias)
+  }
+})
+
+needs_python()
+data <- study()
+fit <- hoif(y ~ a | x + u, data, learner = "glm", repeats = 1)
+
+test_that("a fit holds only plain data", {
+  plain <- function(x) if (is.list(x)) all(vapply(x, plain, NA)) else is.null(x) || is.atomic(x)
+  expect_true(plain(fit[setdiff(names(fit), c("call", "formula"))]))
+  expect_equal(fit$format_version, 1)
+})
+
+test_that("the accessors agree with each other", {
+  errors <- sqrt(diag(vcov(fit)))
+  expect_equal(confint(fit, level = 0.9), confint.default(fit, level = 0.9))
+  expect_equal(confint(fit, "POM0"), confint.default(fit, 2L))
+  expect_equal(coef(summary(fit))[, "Std. Error"], errors)
+  expect_output(print(summary(fit, level = 0.9)), "0.95]", fixed = TRUE)
+  expect_equal(nobs(fit), 400L)
+  expect_error(confint(fit, level = 95), "between 0 and 1")
+  expect_warning(confint(fit, conf.level = 0.9), "no effect here: conf.level")
+})
+
+test_that("tidy and glance follow broom's conventions", {
+  expect_named(tidy(fit), c("term", "estimate", "std.error", "statistic", "p.value"))
+  wide <- tidy(fit, conf.int = TRUE, conf.level = 0.8, exponentiate = TRUE)
+  expect_equal(wide$conf.low, unname(exp(confint(fit, level = 0.8)[, 1L])))
+  expect_equal(wide$std.error, tidy(fit)$std.error)
+  expect_equal(tidy(fit, component = "first_order")$estimate, unname(coef(update(fit, order = 1))))
+  expect_equal(dim(glance(update(fit, order = 1))), dim(glance(fit)))
+
+  risks <- update(fit, I(. > 4) ~ .)
+  ratios <- tidy(risks, exponentiate = TRUE, component = "ratios")
+  expect_equal(ratios$estimate[1L], coef(risks)[["POM1"]] / coef(risks)[["POM0"]])
+  expect_warning(tidy(risks, exponentiate = TRUE), "gives no ratio")
+  expect_error(tidy(fit, component = "ratios"), "outcome is binary")
+})
+
+test_that("update changes any part", {
+  expect_same(update(fit, . ~ . - u + g), quick(y ~ a | x + g, data))
+  expect_same(update(fit, . ~ g | ., seed = 3), quick(y ~ g | x + u, data, seed = 3))
+  dotted <- hoif(y ~ a | ., data, learner = "glm", repeats = 1)
+  expect_same(update(dotted, . ~ . - g), fit)
+})
+
+test_that("every plot draws and leaves the device as it was", {
+  pdf(NULL)
+  on.exit(dev.off())
+  before <- par("mfrow", "mar")
+  expect_silent(plot(fit))
+  expect_silent(plot(update(fit, . ~ g | .), "overlap", main = "Three arms"))
+  expect_equal(par("mfrow", "mar"), before)
+  expect_error(plot(update(fit, order = 1), "k"), "which must be among")
+})
+
+test_that("mice pools a list of fits as hoif does", {
+  skip_if_not_installed("mice")
+  data$x[1:80] <- NA
+  imputed <- mice::mice(data, m = 3L, maxit = 1L, printFlag = FALSE, seed = 1L)
+  fits <- lapply(mice::complete(imputed, "all"), quick, formula = y ~ a | x + u)
+  theirs <- summary(mice::pool(fits), conf.int = TRUE)
+  ours <- hoif_pool(with(imputed, hoif(y ~ a | x + u, learner = "glm", repeats = 1)))
+  expect_equal(theirs$estimate, unname(coef(ours)))
+  expect_equal(theirs[["2.5 %"]], unname(confint(ours)[, 1L]))
+})
+
+test_that("an audit reproduces the analysis it is given", {
+  rows <- fit$predictions
+  given <- rows[c("outcome0", "outcome1", "propensity")]
+  expect_same(hoif_audit(y ~ a | x + u, data, nuisance = given, folds = rows$fold), fit)
+  expect_warning(hoif_audit(y ~ a | x + u, data, nuisance = as.list(given)), "No fold labels")
+  expect_output(print(hoif_bias_test(fit, "POM1", delta = 0)), "interval for POM1")
+})
+
+test_that("a sensitivity analysis is the fits at each tilt", {
+  data$y[1:60] <- NA
+  found <- hoif_sensitivity(
+    y ~ a | x + u, data,
+    tilts = 0.5, arm = 1, learner = "glm", repeats = 1
+  )
+  tilted <- quick(y ~ a | x + u, data, tilt = c("1" = 0.5))
+  expect_equal(tidy(found)$tilt, c(0, 0.5))
+  expect_equal(found$table$estimate[2L], coef(tilted)[["ATE"]])
+  expect_output(print(found), "Tipping point")
+  pdf(NULL)
+  on.exit(dev.off())
+  expect_silent(plot(found))
+  expect_error(hoif_sensitivity(y ~ x, data, "missing_mean", arm = 1), "only to the sensitivity")
+})

@@ -1,0 +1,147 @@
+"""The R package, in real R."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+from numpy.testing import assert_allclose
+
+import hoif
+from hoif.models.analysis import ESTIMANDS, Analysis
+
+ROOT = Path(__file__).parents[2]
+PACKAGE = ROOT / "r_bridge"
+
+
+def test_r_cmd_check_is_clean(r_environment, tmp_path):
+    def r_cmd(*arguments):
+        options = {"cwd": tmp_path, "env": r_environment, "capture_output": True, "text": True}
+        done = subprocess.run(["R", "CMD", *arguments], **options)
+        return done.stdout + done.stderr
+
+    built = r_cmd("build", PACKAGE)
+    assert f"hoifr_{hoif.__version__}.tar.gz" in built, built
+    log = r_cmd("check", "--no-manual", f"hoifr_{hoif.__version__}.tar.gz")
+    assert "Status: OK" in log, log
+    tests = (tmp_path / "hoifr.Rcheck/tests/testthat.Rout").read_text()
+    assert "FAIL 0 | WARN 0 | SKIP 0" in tests, tests
+    assert (
+        "Quitting increased mean weight gain by 3."
+        in (tmp_path / "hoifr.Rcheck/hoifr/doc/nhefs.html").read_text()
+    )
+
+
+def test_lintr_finds_nothing(rscript):
+    code = f"for (x in lintr::lint_package({json.dumps(str(PACKAGE))})) print(x)"
+    assert rscript(code) == ""
+
+
+# (estimand, the left of the formula, own arguments in R, the same in Python)
+CASES = [
+    ("ate", "lost ~ a |", "", {}),
+    ("ate", "y ~ arm |", "weights = w, groups = site", {"weights": "w", "groups": "site"}),
+    ("ate", "event ~ a |", "by = flag, order = 3", {"by": "flag", "order": 3}),
+    ("ate", "lost ~ a |", "tilt = c('1' = 0.2), seed = 5", {"tilt": {1: 0.2}, "seed": 5}),
+    ("ate", "y ~ a |", "learner = 'auto', folds = 2", {"learner": "auto", "folds": 2}),
+    ("att", "y ~ a |", "propensity = p", {"propensity": "p"}),
+    ("missing_mean", "lost ~", "tilt = -0.3", {"tilt": -0.3}),
+    ("variance_weighted_ate", "y ~ w |", "", {}),
+    ("marginal_structural_model", "event ~ a |", "structure = ~a, link = 'log'", {"link": "log"}),
+    (
+        "effect_heterogeneity",
+        "y ~ a |",
+        "propensity = 0.5, second_outcome = w",
+        {"propensity": 0.5, "second_outcome": "w"},
+    ),
+    ("conditional_covariance", "y ~ a |", "", {}),
+    ("conditional_variance", "y ~", "", {}),
+    ("conditional_product", "y ~ a |", "", {}),
+    (
+        "custom_functional",
+        "~",
+        "h1 = -1, h2 = a, h3 = y, h4 = 0",
+        {"h1": -1, "h2": "a", "h3": "y", "h4": 0},
+    ),
+]
+
+
+@pytest.mark.filterwarnings("ignore::hoif.HoifWarning")
+def test_r_and_python_agree_on_every_estimand(data, rscript, tmp_path):
+    assert {case[0] for case in CASES} == set(ESTIMANDS)
+    rng = np.random.default_rng(0)
+    data = data.assign(
+        lost=data.y.mask(rng.random(400) < 0.2),
+        event=1 * (data.y > 1),
+        arm=rng.choice(["placebo", "low", "High"], 400),
+        flag=1 * (data.u > 0),
+        site=rng.integers(50, size=400),
+        w=rng.uniform(1, 3, 400),
+        p=rng.uniform(0.4, 0.6, 400),
+    )
+    data.to_csv(tmp_path / "data.csv", index=False, float_format="%.8f")
+    data = pd.read_csv(tmp_path / "data.csv")
+    lines = ["library(hoifr)", "data <- read.csv('data.csv')"]
+    for estimand, left, own, options in CASES:
+        quick = "repeats = 1" + ", learner = 'glm'" * ("learner" not in options)
+        arguments = ", ".join(filter(None, (f"'{estimand}'", own, quick)))
+        lines.append(f"fit <- hoif({left} x * factor(g) + u + I(u^2), data, {arguments})")
+        lines.append("cat(sprintf('%.17g', c(coef(fit), t(confint(fit)), vcov(fit))), '\\n')")
+    printed = rscript("\n".join(lines)).splitlines()
+    for (estimand, left, _, options), line in zip(CASES, printed, strict=True):
+        options = {"learner": "glm", "repeats": 1, **options}
+        result = Analysis.of(f"{left} x * C(g) + u + I(u**2)", estimand, options).run(data)
+        ours = [np.ravel(x) for x in (result.params, result.conf_int(), result.cov_params())]
+        theirs = np.array(line.split(), float)
+        assert_allclose(theirs, np.concatenate(ours), rtol=1e-8, atol=1e-12, err_msg=str(options))
+
+
+def processes_in(session):
+    found = []
+    for process in psutil.process_iter():
+        with suppress(OSError, psutil.Error):
+            if os.getsid(process.pid) == session and process.status() != psutil.STATUS_ZOMBIE:
+                found.append(process)
+    return found
+
+
+def test_documented_examples_run_and_leave_no_process(r_environment, tmp_path):
+    pages = (ROOT / "README.md", ROOT / "docs" / "r.md")
+    blocks = [b for page in pages for b in re.findall(r"```r\n(.*?)```", page.read_text(), re.S)]
+    code = "\n".join(block for block in blocks if "hoif_install" not in block)
+    assert "n_jobs = 2" in code
+    (tmp_path / "example.R").write_text(code)
+    with (tmp_path / "output").open("w") as output:
+        options = {"cwd": tmp_path, "env": r_environment, "start_new_session": True}
+        r = subprocess.Popen(["Rscript", "example.R"], stdout=output, stderr=output, **options)
+    assert r.wait() == 0, (tmp_path / "output").read_text()
+    assert "Bias-corrected estimate" in (tmp_path / "output").read_text()
+    psutil.wait_procs(processes_in(r.pid), timeout=3)
+    assert processes_in(r.pid) == []
+
+
+SAY = "tryCatch(hoifr::{}, hoif_error = function(e) cat(conditionMessage(e)))"
+
+
+def test_a_missing_or_mismatched_python_side_is_explained(rscript, tmp_path):
+    ask = SAY.format("hoif_nhefs()")
+    assert "does not exist" in rscript(ask, RETICULATE_PYTHON=str(tmp_path / "python"))
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "bare"], check=True)
+    bare = str(tmp_path / "bare/bin/python")
+    assert re.search(
+        "cannot load the package hoif.*hoif_install", rscript(ask, RETICULATE_PYTHON=bare)
+    )
+    (next(tmp_path.glob("bare/lib/*/site-packages")) / "hoif.py").write_text(
+        "__version__ = '0.0.1'"
+    )
+    assert "has hoif 0.0.1. Run hoif_install" in rscript(ask, RETICULATE_PYTHON=bare)
+    assert "not on PyPI" in rscript(SAY.format("hoif_install('hoif')"))
+    no_python = SAY.format(f"hoif_install({json.dumps(str(ROOT))}, python = 'false')")
+    assert "no Python of version 3.11" in rscript(no_python)
