@@ -6,6 +6,7 @@ estimation of nonlinear functionals". Section and theorem numbers in this packag
 
 from hoif import datasets, r, ustat
 from hoif._version import __version__
+from hoif.data.files import read_table
 from hoif.errors import DataError, HoifWarning
 from hoif.models.ate import ATE
 from hoif.models.att import ATT
@@ -19,6 +20,7 @@ from hoif.models.weighted_ate import VarianceWeightedATE
 from hoif.results.invert import invert_test
 from hoif.results.pool import pool
 from hoif.results.result import Result, load
+from hoif.widgets import panel
 
 __all__ = [
     "ATE",
@@ -39,7 +41,9 @@ __all__ = [
     "datasets",
     "invert_test",
     "load",
+    "panel",
     "pool",
     "r",
+    "read_table",
     "ustat",
 ]

@@ -2,15 +2,14 @@
 
 import argparse
 import sys
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from hoif._version import __version__
-from hoif.data.files import read_delimited
+from hoif.data.files import read_table
 from hoif.datasets import nhefs
-from hoif.errors import DataError, HoifWarning
+from hoif.errors import DataError, collected_warnings
 from hoif.models.analysis import ESTIMANDS, Analysis
 
 DEMO_FORMULA = (
@@ -18,6 +17,11 @@ DEMO_FORMULA = (
     " + I(smokeintensity**2) + smokeyrs + I(smokeyrs**2) + C(exercise) + C(active)"
     " + wt71 + I(wt71**2)"
 )
+_FILE_OPTIONS = {
+    "encoding": "the file's text encoding, such as cp1250",
+    "decimal": "its decimal mark, if that is ambiguous: . or ,",
+    "sheet": "the sheet of a workbook",
+}
 _MODEL_OPTIONS = {
     "reference": "the untreated level of the treatment",
     "missing": "drop or raise, for rows that lack a covariate or the treatment (drop)",
@@ -62,13 +66,13 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"hoif {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     commands.add_parser("demo", help="the effect of quitting smoking on weight, in NHEFS")
-    fit = commands.add_parser("fit", help="analyse a CSV or TSV file", allow_abbrev=False)
-    fit.add_argument("file", help="a table with column names on its first line")
+    fit = commands.add_parser("fit", help="analyse a data file", allow_abbrev=False)
+    fit.add_argument("file", help="CSV, TSV, xlsx, Stata, SAS, SPSS, Parquet or RDS")
     fit.add_argument(
         "--formula", required=True, help="'outcome ~ treatment | covariates', in single quotes"
     )
     fit.add_argument("--estimand", default="ate", help=f"{', '.join(ESTIMANDS)} (ate)")
-    for name, text in _MODEL_OPTIONS.items():
+    for name, text in (_FILE_OPTIONS | _MODEL_OPTIONS).items():
         fit.add_argument(f"--{name.replace('_', '-')}", help=text)
     for name, text in (_NUMERIC_MODEL_OPTIONS | _FIT_OPTIONS).items():
         fit.add_argument(f"--{name.replace('_', '-')}", type=_value, help=text)
@@ -87,12 +91,16 @@ def _fit(arguments: argparse.Namespace) -> None:
     given = {name: value for name, value in vars(arguments).items() if value is not None}
     if arguments.save and Path(arguments.save).resolve() == Path(arguments.file).resolve():
         raise DataError("--save names the data file, which it would replace. Choose another path.")
+    with collected_warnings() as said:
+        data = read_table(arguments.file, **{n: given[n] for n in _FILE_OPTIONS if n in given})
+    for message in said:
+        print(f"hoif: warning: {message}", file=sys.stderr)
     result = Analysis(
         arguments.formula,
         arguments.estimand,
         {name: given[name] for name in _MODEL_OPTIONS | _NUMERIC_MODEL_OPTIONS if name in given},
         {name: given[name] for name in _FIT_OPTIONS if name in given},
-    ).run(read_delimited(arguments.file))
+    ).run(data)
     print(getattr(result.summary(), f"as_{arguments.format}")().rstrip("\n"))
     if arguments.save:
         result.save(arguments.save)
@@ -101,8 +109,7 @@ def _fit(arguments: argparse.Namespace) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", HoifWarning)  # the summary lists them
+        with collected_warnings():  # the summary lists them
             if arguments.command == "demo":
                 _demo()
             else:

@@ -3,7 +3,9 @@
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral, Real
 
 
@@ -15,8 +17,25 @@ class HoifWarning(UserWarning):
     """The fit ran, but something about it needs the analyst's attention."""
 
 
+_collected: ContextVar[list[str] | None] = ContextVar("collected_warnings", default=None)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather this thread's warnings in place of issuing them, as catch_warnings cannot safely."""
+    found: list[str] = []
+    token = _collected.set(found)
+    try:
+        yield found
+    finally:
+        _collected.reset(token)
+
+
 def warn(message: str) -> None:
     """A HoifWarning that points at the user's own line."""
+    if (found := _collected.get()) is not None:
+        found.append(message)
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("hoif."):
         frame, level = frame.f_back, level + 1

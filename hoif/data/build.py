@@ -80,7 +80,8 @@ def _build(
     names = tuple(map(str, frame.columns))
     terms = Part(parsed.covariates.code, names)
     roles = [part for part in (parsed.outcome, parsed.treatment) if part]
-    sources, text = list(parsed.sources or terms.columns), parsed.text or terms.restore(terms.code)
+    sources, blends = (list(parsed.sources), []) if parsed.sources else _sources(terms)
+    text = parsed.text or terms.restore(terms.code)
     if "by" in extras:
         terms = _with_modifier(terms, extras["by"], roles)
         if extras["by"] not in sources:
@@ -93,7 +94,7 @@ def _build(
     own = {role: cleaned(role, names[at], frame.iloc[:, at]) for role, at in extras.items()}
     required = roles[rules.keep_missing_outcome :][::-1]
     needed = {i: columns[i] for i in (*sources, *(i for part in required for i in part.columns))}
-    explained = np.any([column.isna() for column in needed.values()], axis=0)
+    explained = np.any([column.isna() for column in needed.values()], axis=0) & (not blends)
     needed |= {i: columns[i] for i in terms.columns if (columns[i].isna() & ~explained).any()}
     for role, column in own.items():
         if rules.complete and role not in _DESIGN and (count := column.isna().sum()):
@@ -118,6 +119,11 @@ def _build(
         for one in (*outcomes, treatment if treatment and treatment.name == column.name else None):
             if one and np.array_equal(column.values, one.values, equal_nan=True):
                 raise DataError(f"{one.name!r} is also among the covariates. Remove it from them.")
+    for blend in blends:
+        table, labels = blend.evaluate(pd.DataFrame({alias(i): columns[i] for i in blend.columns}))
+        at = range(len(terms.names), len(terms.names) + len(labels))
+        columns |= dict(zip(at, map(pd.Series, table.T), strict=True))
+        sources, terms = [*sources, *at], Part(terms.code, (*terms.names, *labels))
     covariates, values, term_names, constant = prepare(terms, sources, columns)
     order = _canonical_order(covariates, [*others.values(), *filter(None, (outcome, treatment))])
     return Sample(
@@ -134,6 +140,15 @@ def _build(
         extras={role: variable.take(order) for role, variable in others.items()},
         weightless=complete - len(kept),
     )
+
+
+def _sources(terms: Part) -> tuple[list[int], list[Part]]:
+    """The columns that the basis may use, and the factors that it must take whole: to adjust for
+    I(exit_age - follow_up) is not to adjust for each of those."""
+    factors = terms.factors
+    alone = {factor.columns[0] for factor in factors if len(factor.columns) == 1}
+    blends = [factor for factor in factors if not alone.issuperset(factor.columns)]
+    return [column for column in terms.columns if column in alone], blends
 
 
 def _with_modifier(terms: Part, position: int, roles: list[Part]) -> Part:

@@ -1,7 +1,7 @@
 """Bring any column to one of two forms: floats or a categorical, with NaN for missing."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
@@ -17,6 +17,7 @@ from hoif.errors import DataError, near_match
 MAX_LEVELS = 200
 FOREIGN: dict[str, Callable[[Any], pd.DataFrame]] = {}
 """A front may add a converter for its package's data frames."""
+_DECORATED = r"[-+($€£]*\s?\d[\d.,' ]*\s?(?:[%)$€£]|[a-zA-Zµ/]{1,6})?"
 # Text that marks the baseline of a two-level column, whatever the alphabet says.
 _BASELINE = re.compile(
     r"0|absent|alive|controls?|false|n|negative|never|none|placebo|sham|survived|usual care"
@@ -114,8 +115,20 @@ def _from_text(name: str, text: pd.Series, index: pd.Index, as_text: bool) -> pd
             f"Column {name!r} holds numbers, but {text.isin(words).sum()} of its values are text, "
             f"such as {words.iloc[0]!r}. Make those missing, or make the column categorical."
         )
+    if not as_text and (decorated := words[words.str.fullmatch(_DECORATED)]).size > max(
+        10, 0.8 * len(words)
+    ):
+        raise DataError(
+            f"Column {name!r} holds numbers with units or separators, such as "
+            f"{decorated.iloc[0]!r}. Make them plain numbers, or make the column categorical."
+        )
     levels = sorted(distinct, key=lambda level: (_after_baseline(level), level.lower()))
     return pd.Series(pd.Categorical(text.reindex(index), categories=levels))
+
+
+def baseline_first(levels: Iterable[str]) -> list[str]:
+    """For value labels: coding "yes" as 1 and "no" as 2 is no choice of reference."""
+    return sorted(levels, key=_after_baseline)
 
 
 def _after_baseline(level: str) -> bool:

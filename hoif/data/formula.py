@@ -71,6 +71,13 @@ class Part:
     def label(self) -> str:
         return self.restore(self.code) if self.plain is None else self.names[self.plain]
 
+    @property
+    def factors(self) -> list["Part"]:
+        codes = (
+            _factor_code(f.expr) for term in formulaic.Formula(self.code) for f in term.factors
+        )
+        return [Part(code, self.names) for code in dict.fromkeys(codes)]
+
     def restore(self, text: str) -> str:
         return _ALIAS.sub(lambda m: quote(self.names[int(m[1])]), text)
 
@@ -156,7 +163,8 @@ def parse(
     form = {"~|": TREATMENT, "~": OUTCOME if codes[0] else COVARIATES}.get(separators)
     codes = codes[1:] if form == COVARIATES else codes
     if form not in forms or not all(codes):
-        raise DataError(f"This model's formula has the form '{shape}', unlike {formula!r}.")
+        hint = " Put a | after the treatment." * (form == OUTCOME and TREATMENT in forms)
+        raise DataError(f"This model's formula must have the form '{shape}'.{hint}")
     roles = [Part(code, names) for code in codes[:-1]]
     for part, role in zip(roles, ("outcome", "treatment"), strict=False):
         _check_role(part, role)

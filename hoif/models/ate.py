@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from hoif.data.columns import level_position
 from hoif.data.sample import Sample
 from hoif.models import describe, sensitivity
 from hoif.models.arms import arm_means
@@ -90,8 +89,5 @@ class ATE(Model):
 
         The tilt applies in every arm, or only in the level of the treatment named by `arm`.
         """
-        arms = assignment(self._sample, self._own).arms
-        if arm is None:
-            return sensitivity.run(self, tilts, parameter, null, alpha, options)
-        one = arms[level_position("arm", arm, tuple(a.level for a in arms), "treatment")]
-        return sensitivity.run(self, tilts, parameter, null, alpha, options, one)
+        plan = sensitivity.planned(self, tilts, parameter, null, alpha, arm)
+        return sensitivity.run(*plan, options)

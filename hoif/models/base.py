@@ -1,12 +1,9 @@
 """What all models share: building from a formula, and `fit`."""
 
 import inspect
-import sys
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
-
-from tqdm import tqdm
 
 from hoif.basis.terms import Axis
 from hoif.data import build
@@ -14,15 +11,15 @@ from hoif.data.formula import TREATMENT
 from hoif.data.sample import Sample
 from hoif.errors import DataError, near_match, warn
 from hoif.estimators.crossfit import cross_fit, steps
-from hoif.estimators.problem import Problem
-from hoif.estimators.settings import is_auto, resolve
+from hoif.estimators.problem import Problem, Settings
+from hoif.estimators.settings import resolve
 from hoif.models import checks, design, supplied
 from hoif.models.assignment import per_row
 from hoif.models.estimand import Estimand
+from hoif.models.progress import Progress, ticking
 from hoif.models.report import build_record
 from hoif.results.result import Result
 
-_PROGRESS_DELAY = 2.0  # seconds
 _PER_ROW = ("by", "second_outcome", "h1", "h2", "h3", "h4")
 
 
@@ -123,7 +120,7 @@ class Model(ABC):
         clip: float | str = "auto",
         seed: int = 0,
         n_jobs: int = 1,
-        progress: bool | str = "auto",
+        progress: Progress = "auto",
         start_params: Any = None,
     ) -> Result:
         """Estimate, with the first-order bias removed as far as the basis can see it.
@@ -156,13 +153,35 @@ class Model(ABC):
             The same call gives the same numbers, for any `n_jobs`.
         n_jobs : int
             Folds fitted at once, through joblib; -1 uses every core.
-        progress : "auto", True or False
-            "auto" shows a bar in a terminal or notebook once a fit has run for two seconds.
+        progress : "auto", True, False, or a function
+            "auto" shows a bar in a terminal or notebook once a fit has run for two seconds. A
+            function is called with the share done, and may raise an exception to stop the fit.
         start_params
             Passed by statsmodels' MICE. The estimate is the same from any start.
         """
+        method_options = {"order": order, "k": k, "basis": basis, "gram": gram, "method": method}
+        fit_options = {"learner": learner, "nuisance": nuisance, "clip": clip, "n_jobs": n_jobs}
+        split_options = {"folds": folds, "repeats": repeats, "seed": seed}
+        problem, settings, level = self._plan(method_options | fit_options | split_options)
+        with ticking(progress, steps(settings)) as tick:
+            fitted = cross_fit(problem, settings, tick)
         sample, estimand = self._sample, self._estimand
-        level = checks.clip_level(clip, estimand, sample.weights)
+        record = build_record(type(self).__name__, sample, estimand, settings, level, fitted)
+        said = set(checks.left_out(sample))
+        for message in record.warnings:
+            if message not in said:
+                warn(message)
+        return Result(record)
+
+    def _plan(self, options: dict[str, Any]) -> tuple[Problem, Settings, float]:
+        """Check `fit`'s options, of which any may be left out, without fitting. The last value is
+        the level at which probabilities are clipped."""
+        sample, estimand = self._sample, self._estimand
+        for name in options.keys() - fit_defaults().keys():
+            raise DataError(f"fit has no option {name!r}.{near_match(name, fit_defaults())}")
+        options = {**fit_defaults(), **options}
+        del options["progress"]
+        level = checks.clip_level(options.pop("clip"), estimand, sample.weights)
         problem = Problem(
             functionals=estimand.functionals(level),
             regressions=estimand.regressions,
@@ -172,39 +191,12 @@ class Model(ABC):
             clusters=sample.clusters,
             term_names=sample.term_names,
         )
-        settings = resolve(
-            problem,
-            order=order,
-            k=k,
-            basis=supplied.basis_columns(basis, sample),
-            gram=gram,
-            method=method,
-            learner=learner,
-            nuisance=supplied.predictions(nuisance, estimand, sample),
-            folds=supplied.fold_labels(folds, sample),
-            repeats=repeats,
-            seed=seed,
-            n_jobs=n_jobs,
-        )
-        with progress_bar(progress, steps(settings)) as bar:
-            fitted = cross_fit(problem, settings, bar.update)
-        record = build_record(type(self).__name__, sample, estimand, settings, level, fitted)
-        said = set(checks.left_out(sample))
-        for message in record.warnings:
-            if message not in said:
-                warn(message)
-        return Result(record)
+        options["basis"] = supplied.basis_columns(options["basis"], sample)
+        options["nuisance"] = supplied.predictions(options["nuisance"], estimand, sample)
+        options["folds"] = supplied.fold_labels(options["folds"], sample)
+        return problem, resolve(problem, **options), level
 
 
-def progress_bar(progress: bool | str, total: int) -> tqdm:
-    if not (is_auto(progress) or isinstance(progress, bool)):
-        raise DataError(f"progress must be 'auto', True or False, not {progress!r}.")
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    return tqdm(
-        total=total,
-        desc="Fitting",
-        unit="step",
-        leave=False,
-        delay=0 if progress is True else _PROGRESS_DELAY,
-        disable=not (watched if is_auto(progress) else progress),
-    )
+def fit_defaults() -> dict[str, Any]:
+    options = inspect.signature(Model.fit).parameters
+    return {n: one.default for n, one in options.items() if n not in ("self", "start_params")}

@@ -49,6 +49,26 @@ def left_out(sample: Sample) -> Iterator[str]:
         )
 
 
+def before_fitting(sample: Sample, estimand: Estimand) -> Iterator[str]:
+    yield from left_out(sample)
+    yield from estimand.warnings
+    yield from _lookalikes(sample)
+    yield from thin_levels(sample, [group for group in estimand.groups if group.needs_overlap])
+    yield from small_strata(estimand.strata, sample.clusters)
+
+
+def _lookalikes(sample: Sample) -> Iterator[str]:
+    for column in (sample.outcome, sample.treatment, *sample.covariates):
+        seen: dict[str, str] = {}
+        for level in (column and column.levels) or ():
+            if column and (other := seen.setdefault(level.casefold().strip(" ."), level)) != level:
+                yield (
+                    f"{column.name} has both {other!r} and {level!r}, which count as different "
+                    "levels. If they are one, spell them alike."
+                )
+                break
+
+
 def thin_levels(sample: Sample, groups: Sequence[Group]) -> Iterator[str]:
     """A level with one row in a group is absent from the training rows of that row's fold."""
     thin = [
@@ -128,6 +148,21 @@ def exact_fits(regressions: Sequence[Regression], predictions: dict[str, Floats]
             f"The covariates predict {' and '.join(map(repr, exact))} without error, so the "
             "estimate may be mere rounding. Check that none of them is computed from the outcome."
         )
+
+
+def worse_than_constant(
+    regressions: Sequence[Regression], predictions: dict[str, Floats]
+) -> Iterator[str]:
+    """Predictions made elsewhere that run against their target, as the other arm's would."""
+    for r in regressions:
+        y, fit = r.target[r.rows], predictions[r.name][0, r.rows]
+        products = (y - y.mean()) * (fit - fit.mean())
+        worse = np.square(y - fit).mean() > 1.05 * y.var()
+        if r.per is None and worse and products.sum() < -3 * np.sqrt(products @ products):
+            yield (
+                f"The predictions given for {r.name!r} fall where its target rises. Check that "
+                "they are for the level that the summary names as treated, or as the event."
+            )
 
 
 def unstable_correction(estimand: Estimand, by_order: Estimates) -> Iterator[str]:

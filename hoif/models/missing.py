@@ -111,4 +111,4 @@ class MissingMean(Model):
         alpha : the intervals are 100 (1 - alpha)%
         **options : as for `fit`
         """
-        return sensitivity.run(self, tilts, None, null, alpha, options)
+        return sensitivity.run(*sensitivity.planned(self, tilts, None, null, alpha, None), options)

@@ -47,6 +47,7 @@ def build_record(
         for r in estimand.regressions
     }
     basis = settings.basis if isinstance(settings.basis, str) else "given"
+    given = [r for r in estimand.regressions if r.name in settings.nuisance]
     overlapping = [group for group in estimand.groups if group.needs_overlap]
     return Record(
         model=model,
@@ -79,14 +80,12 @@ def build_record(
             **diagnostics.tables(sample, estimand, predictions, clip),
         },
         warnings=(
-            *checks.left_out(sample),
-            *estimand.warnings,
+            *checks.before_fitting(sample, estimand),
             *design.warnings(sample, estimand),
-            *checks.thin_levels(sample, overlapping),
-            *checks.small_strata(estimand.strata, sample.clusters),
             *checks.clipping(clipped, sample.n, clip),
             *checks.unsupported_rows(overlapping, predictions),
             *checks.exact_fits(estimand.regressions, predictions),
+            *checks.worse_than_constant(given, predictions),
             *checks.unstable_correction(estimand, by_order),
             *checks.weak_denominator(by_order),
             *checks.learner_trouble(repeats),

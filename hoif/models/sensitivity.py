@@ -1,60 +1,67 @@
 """Refit a model over a grid of tilts."""
 
-import warnings
 from copy import copy
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from hoif.errors import DataError, HoifWarning, check_alpha, check_choice, warn
+from hoif.data.columns import level_position
+from hoif.errors import DataError, check_alpha, check_choice, collected_warnings, warn
+from hoif.estimators.crossfit import steps
 from hoif.models import tilt
-from hoif.models.assignment import Arm
-from hoif.models.base import Model, progress_bar
+from hoif.models.assignment import assignment
+from hoif.models.base import Model
+from hoif.models.progress import ticking
 from hoif.results.sensitivity import Sensitivity
 
 MAX_TILTS = 101
 
 
-def run(
-    model: Model,
-    tilts: Any,
-    parameter: str | None,
-    null: float,
-    alpha: float,
-    options: dict[str, Any],
-    arm: Arm | None = None,
-) -> Sensitivity:
+def planned(
+    model: Model, tilts: Any, parameter: str | None, null: float, alpha: float, arm: Any
+) -> tuple[dict[float, Model], Sensitivity]:
+    """The model at each tilt, and the analysis without its results. Nothing is fitted."""
     names = model._estimand.names
     parameter = names[0] if parameter is None else check_choice("parameter", parameter, names)
     if not isinstance(null, Real) or not np.isfinite(null):
         raise DataError(f"null must be a number, not {null!r}.")
     if model._estimand.tilted:
         raise DataError("sensitivity sets the tilt itself. Build the model without tilt=.")
-    check_alpha(alpha)
-    # Every model is built first, so that a bad tilt is refused before any fit.
+    where = ""
+    if arm is not None:
+        arms = assignment(model._sample, model._own).arms
+        where = arms[level_position("arm", arm, tuple(a.level for a in arms), "treatment")].label
     models = {value: copy(model) for value in _grid(model, tilts)}
     for value, one in models.items():
-        one._set_up(model._sample, {**model._own, "tilt": {arm.level: value} if arm else value})
-    results = {}
-    with progress_bar(options.get("progress", "auto"), len(models)) as bar:
-        # Tilted fits refuse more options than the plain one, so it comes last.
-        for value in sorted(models, key=abs, reverse=True):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", HoifWarning)
-                results[value] = models[value].fit(**{**options, "progress": False})
-            bar.update()
-    where = arm.label if arm else ""
-    found = Sensitivity(dict(sorted(results.items())), parameter, float(null), alpha, where)
+        one._set_up(model._sample, {**model._own, "tilt": {arm: value} if where else value})
+    return models, Sensitivity({}, parameter, float(null), check_alpha(alpha), where)
+
+
+def run(models: dict[float, Model], empty: Sensitivity, options: dict[str, Any]) -> Sensitivity:
+    total = sum(steps(model._plan(options)[1]) for model in models.values())
+    with ticking(options.get("progress", "auto"), total) as tick, collected_warnings():
+        options = {**options, "progress": lambda _: tick()}
+        found = replace(empty, results={value: one.fit(**options) for value, one in models.items()})
     for message in found._warnings():
         warn(message)
     return found
 
 
+def usual_limit(spread: float) -> float:
+    """About 0.5 per standard deviation of the outcome, in round steps."""
+    return 4 * float(f"{0.125 / spread:.1e}")
+
+
+def evenly(low: float, high: float) -> list[float]:
+    return [float(f"{(low * (8 - i) + high * i) / 8:.6g}") for i in range(9)]
+
+
 def _grid(model: Model, tilts: Any) -> list[float]:
     if tilts is None:
-        step = float(f"{0.125 / np.nanstd(model._sample.outcome.values):.1e}")
-        return [float(f"{step * i:.6g}") for i in range(-4, 5)]
+        limit = usual_limit(float(np.nanstd(model._sample.outcome.values)))
+        return evenly(-limit, limit)
     if np.ndim(tilts) != 1 or not 0 < len(tilts) <= MAX_TILTS:
         raise DataError(f"tilts must be a list of 1 to {MAX_TILTS} numbers, not {tilts!r}.")
     values = [tilt.checked(value) for value in tilts]

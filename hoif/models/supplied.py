@@ -62,6 +62,8 @@ def predictions(nuisance: Any, estimand: Estimand, sample: Sample) -> dict[str, 
 def fold_labels(folds: Any, sample: Sample) -> int | str | Ints:
     if np.isscalar(folds) or folds is None:
         return folds  # type: ignore[return-value]
+    if isinstance(folds, Mapping):
+        raise DataError("folds must be a number of folds, or each row's fold label.")
     labels = np.array(
         [pd.factorize(sample.aligned("folds", one), sort=True)[0] for one in _columns(folds)]
     )

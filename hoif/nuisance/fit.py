@@ -41,7 +41,7 @@ def by_role(learner: Any) -> dict[str, Any]:
         elif isinstance(one, type) or not all(hasattr(one, m) for m in ("fit", "get_params")):
             raise DataError(
                 f"learner must be 'auto', 'glm', 'gbm' or a scikit-learn estimator, not {one!r}. "
-                "Pass an instance, such as RandomForestRegressor()."
+                "Pass an instance, such as RandomForestRegressor(), or hoif.r.learner(...)."
             )
     return chosen
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hoif.data.columns import clean, is_categorical
 from hoif.errors import DataError, check_choice
 from hoif.r import payload, wire
 from hoif.r.learners import RLearner
@@ -16,7 +17,7 @@ from hoif.results.result import Result
 _READY = ("glm", "gam", "ranger")
 _LOAD = """
 function(folder) {
-  if (!requireNamespace("jsonlite", quietly = TRUE)) return(NULL)
+  if (!all(sapply(c("jsonlite", "rlang"), requireNamespace, quietly = TRUE))) return(NULL)
   package <- new.env(parent = baseenv())
   for (file in list.files(file.path(folder, "R"), full.names = TRUE)) sys.source(file, package)
   package$embed(package, parseNamespaceFile(basename(folder), dirname(folder)))
@@ -57,7 +58,7 @@ def _package() -> Any:
     folder = here / "hoifr" if (here / "hoifr" / "R").is_dir() else here.parents[1] / "r_bridge"
     package = _call(ri.evalr(_LOAD), str(folder))
     if package is ri.NULL:
-        raise ImportError('This needs the R package jsonlite. In R: install.packages("jsonlite")')
+        raise ImportError('This needs two R packages: install.packages(c("jsonlite", "rlang"))')
     package["state"]["transport"] = _transport()
     return package
 
@@ -118,4 +119,11 @@ def data_frame(data: Any) -> pd.DataFrame:
     fields = wire.decode(_from_r(_call(_package()["python_frame"], data)))
     if fields["error"]:
         raise DataError(fields["error"])
-    return fields["value"]
+    table = fields["value"]
+    for i, (name, column) in enumerate(table.items()):
+        # In R a factor's first level is the reference, whatever it is called.
+        if is_categorical(column):
+            read = clean(name, column, as_text=True).cat.categories
+            if len(read) and read[0] != column.cat.categories[0]:
+                table.isetitem(i, column.cat.as_ordered())
+    return table

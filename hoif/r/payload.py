@@ -63,6 +63,7 @@ def of_result(result: Result) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "model": record.model,
         **at_level(result, 0.05),
+        "facts": dict(record.facts),
         "vcov": result.cov_params().to_numpy().ravel(),
         "nobs": record.nobs,
         "df": min(record.freedom or [np.inf]),

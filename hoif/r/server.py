@@ -2,18 +2,20 @@
 
 import os
 import sysconfig
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import pandas as pd
 from joblib.externals.loky import get_reusable_executor
 
+from hoif.data.columns import clean, is_categorical
+from hoif.data.files import read_table
 from hoif.data.formula import Evaluated, quote
 from hoif.datasets import nhefs
-from hoif.errors import DataError, HoifWarning
+from hoif.errors import DataError, collected_warnings
 from hoif.models.analysis import Analysis
 from hoif.models.audit import audit
 from hoif.r import payload, wire
@@ -25,7 +27,7 @@ from hoif.results.result import Result
 _IN_R = {
     "{'outcome': ..., 'propensity': ...}": "list(outcome = ..., propensity = ...)",
     "a scikit-learn estimator": "a learner function",
-    "Pass an instance, such as RandomForestRegressor().": "See ?learner_glm.",
+    "Pass an instance, such as RandomForestRegressor(), or hoif.r.learner(...)": "See ?learners",
     "A classifier would suit this binary target better.": "Use a learner of probabilities.",
     "make it NaN": "make it NA",
     "True or False": "TRUE or FALSE",
@@ -33,15 +35,13 @@ _IN_R = {
     "Report confidence_set()": "Report the confidence set in summary()",
     "a dict or data frame": "a named list or data frame",
     "MarginalStructuralModel(link='log')": "estimand='marginal_structural_model', link='log'",
-    "use structure='C(": "use a factor, as in 'factor(",
+    "structure='C(": "structure='~factor(",
 }
 
 
 def serve(message: wire.Message, callback: Callback) -> list[bytearray]:
     value = error = None
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("ignore")
-        warnings.simplefilter("always", HoifWarning)
+    with collected_warnings() as caught:
         try:
             request = wire.decode(message, partial(RLearner, callback))
             with _own_workers(request.get("options", {}).get("n_jobs", 1) != 1):
@@ -50,7 +50,7 @@ def serve(message: wire.Message, callback: Callback) -> list[bytearray]:
             error = _in_r(str(fault))
         except Exception as fault:
             error = f"hoif failed unexpectedly ({type(fault).__name__}: {fault}). Please report it."
-    said = list(dict.fromkeys(_in_r(str(one.message)) for one in caught))
+    said = list(dict.fromkeys(map(_in_r, caught)))
     return wire.encode({"value": value, "error": error, "warnings": said})
 
 
@@ -102,7 +102,16 @@ def _audit(data: pd.DataFrame, **request: Any) -> dict[str, Any]:
 
 
 def _sensitivity(data: pd.DataFrame, grid: dict[str, Any], **request: Any) -> dict[str, Any]:
-    return payload.of_sensitivity(_analysis(**request).sensitivity(data, **grid))
+    return payload.of_sensitivity(replace(_analysis(**request), grid=grid).sensitivity(data))
+
+
+def _read(path: str, options: dict[str, Any]) -> pd.DataFrame:
+    """With categories in the order that the models give them, as R takes the first as reference."""
+    table = read_table(path, **options)
+    for i, (name, column) in enumerate(table.items()):
+        if is_categorical(column):
+            table.isetitem(i, clean(name, column, as_text=True))
+    return table
 
 
 def _result(record: str) -> Result:
@@ -117,4 +126,6 @@ _ACTIONS: dict[str, Callable[..., Any]] = {
     "bias_test": lambda record, options: payload.bias_test(_result(record), **options),
     "pool": lambda records: payload.of_result(pool(map(_result, records))),
     "nhefs": nhefs,
+    "names": lambda estimand, names: Analysis.of("", estimand, dict.fromkeys(names)) and None,
+    "read": _read,
 }

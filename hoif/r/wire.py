@@ -10,6 +10,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_bool_dtype, is_numeric_dtype
+
+from hoif.data.columns import baseline_first, level_label
 
 Message = Sequence[Any]
 """Buffers: the tree in UTF-8, then those it refers to."""
@@ -27,13 +30,31 @@ def encode(value: Any) -> list[bytearray]:
             return {"kind": kind, "names": names, "items": list(map(node, items))}
         if isinstance(value, list | tuple) and not all(isinstance(one, str) for one in value):
             return {"kind": "list", "items": list(map(node, value))}
+        if isinstance(value, pd.Series):
+            return column(value)
         array = np.asarray(value, dtype=object if isinstance(value, list | tuple) else None)
         if array.dtype.kind in "OU":
             return {"kind": "text", "items": [str(one) for one in array]}
+        return numbers("logical" if array.dtype == bool else "numbers", array)
+
+    def column(values: pd.Series) -> Any:
+        if is_numeric_dtype(values):
+            kind = "logical" if is_bool_dtype(values) else "numbers"
+            return numbers(kind, values.to_numpy(float, na_value=np.nan))
+        category = values.astype("category").cat
+        kind = "ordered" if category.ordered else "factor"
+        kind = kind if isinstance(values.dtype, pd.CategoricalDtype) else "character"
+        levels = [level_label(level) for level in category.categories]
+        return {
+            **numbers(kind, np.where(values.isna(), np.nan, category.codes + 1.0)),
+            "items": levels,
+        }
+
+    def numbers(kind: str, array: Any) -> dict[str, Any]:
         if not array.size:
-            return {"kind": "numbers"}
+            return {"kind": kind}
         buffers.append(bytearray(np.ascontiguousarray(array, dtype=float).data))
-        return {"kind": "logical" if array.dtype == bool else "numbers", "at": len(buffers)}
+        return {"kind": kind, "at": len(buffers)}
 
     tree = node(value)
     return [bytearray(json.dumps(tree).encode()), *buffers]
@@ -73,7 +94,9 @@ def decode(message: Message, learner: Callable[..., Any] | None = None) -> Any:
         return value(json.loads(bytes(message[0])))
 
 
-def _categorical(codes: Any, levels: list[Any], order: str) -> pd.Categorical:
+def _categorical(codes: Any, levels: list[Any], order: str) -> Any:
     """R's codes count from 1, and its integer NA is the most negative."""
     column = pd.Categorical.from_codes(np.maximum(codes, 0) - 1, levels, ordered=order == "fixed")
-    return column.reorder_categories(sorted(levels)) if order == "none" else column
+    if order == "labels":
+        return column.reorder_categories(baseline_first(levels))
+    return column.astype(object) if order == "text" else column

@@ -194,13 +194,16 @@ class Result:
         """
         if parameter is not None and kind not in ("all", "order", "k"):
             raise DataError("parameter= applies only to the 'order' and 'k' plots.")
+        return draw(self._plot_tables(parameter), kind, ax)
+
+    def _plot_tables(self, parameter: str | None) -> dict[str, pd.DataFrame]:
         name = self._record.names[self._position(parameter)]
         tables = {n: t for n, t in self.diagnostics.items() if isinstance(t, pd.DataFrame)}
         paths = {"order": self.by_order, **({"k": self.by_k} if self._record.by_k else {})}
         for key, path in paths.items():
             tables[key] = path.xs(name, level="parameter")
             tables[key].attrs["parameter"] = name
-        return draw(tables, kind, ax)
+        return tables
 
     def _position(self, parameter: str | None) -> int:
         names = self._record.names

@@ -8,9 +8,11 @@ import json
 import os
 import secrets
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -24,24 +26,32 @@ _TABLES = ("by_order", "by_k", "second_order")
 
 
 def write(record: Record, path: str | os.PathLike[str], *, rows: bool) -> None:
-    """The file appears whole or not at all; a failure leaves any earlier one as it was."""
     document = _document(record, rows=rows)
+    with (
+        replacing(path, "the result") as file,
+        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive,
+    ):
+        archive.writestr(_DOCUMENT, json.dumps(document, indent=1, allow_nan=False))
+        for name in document["rows"]:
+            with archive.open(f"rows/{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, record.rows[name], allow_pickle=False)
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str], what: str) -> Iterator[BinaryIO]:
+    """The file appears whole or not at all; a failure leaves any earlier one as it was."""
     target = Path(path).expanduser().resolve()
     scratch = target.parent / f".hoif-{secrets.token_hex(8)}.tmp"
     try:
         with scratch.open("xb") as file:
-            with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
-                archive.writestr(_DOCUMENT, json.dumps(document, indent=1, allow_nan=False))
-                for name in document["rows"]:
-                    with archive.open(f"rows/{name}.npy", "w", force_zip64=True) as member:
-                        np.save(member, record.rows[name], allow_pickle=False)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         if target.is_file():
             scratch.chmod(target.stat().st_mode)
         scratch.replace(target)
     except OSError as error:
-        raise type(error)(error.errno, f"Cannot save the result: {error.strerror}", path) from None
+        raise type(error)(error.errno, f"Cannot save {what}: {error.strerror}", path) from None
     finally:
         scratch.unlink(missing_ok=True)
 

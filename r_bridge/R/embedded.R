@@ -34,10 +34,11 @@ python_learner <- function(learner) {
 
 python_frame <- function(data) {
   as_reply({
-    if (!is.data.frame(data)) fail("The data must be a data frame, not ", class(data)[1L], ".")
-    data <- lapply(Filter(is.atomic, as.list(data)), unlabelled)
+    if (is.atomic(data)) data <- list(values = data)
+    if (!is.list(data)) fail("The data must be a data frame, not ", class(data)[1L], ".")
+    data <- Filter(is.atomic, as.list(data))
+    data <- Map(check_column, data, names(data), NROW(data[[1L]]))
     columns <- do.call(c, unname(Map(split_columns, data, names(data))))
-    columns <- Map(check_column, columns, names(columns), length(columns[[1L]]))
     list2DF(lapply(columns, as_category))
   })
 }

@@ -6,11 +6,15 @@ is_call_to <- function(expression, names) {
   is.call(expression) && deparse1(expression[[1L]]) %in% names
 }
 
+is_column <- function(expression) is.name(expression) || is_call_to(expression, c("$", "[["))
+
 formula_parts <- function(formula) {
   right <- formula[[length(formula)]]
   parts <- list(outcome = if (length(formula) == 3L) formula[[2L]], covariates = right)
   if (is_call_to(right, "|")) {
-    if (is_call_to(right[[2L]], c("+", "*", ":", "-", "/", "^", "|"))) {
+    inner <- right[[2L]]
+    while (is_call_to(inner, "(")) inner <- inner[[2L]]
+    if (is_call_to(inner, c("+", "*", ":", "-", "/", "^", "|"))) {
       fail(
         "The treatment must be one variable, not ", deparse1(right[[2L]]), ". The formula is ",
         "outcome ~ treatment | covariates; wrap arithmetic in I()."
@@ -35,13 +39,30 @@ covariate_terms <- function(covariates, data, used, env) {
     error = function(error) fail("Cannot read the covariates: ", conditionMessage(error), ".")
   )
   if (!is.null(attr(terms, "offset"))) fail("hoif takes no offset(). Make it a plain covariate.")
+  if (any(vapply(as.list(attr(terms, "variables")), is_call_to, logical(1L), c("|", "||")))) {
+    fail("hoif has no random effects. For clusters use groups =; for a logical or, use I().")
+  }
   if (!length(attr(terms, "term.labels"))) fail("The formula has no covariates. Give at least one.")
   terms
 }
 
+# The terms as a call. Their labels, pasted together, would lose their brackets.
+terms_call <- function(terms) {
+  joined <- function(operator, parts) Reduce(function(a, b) call(operator, a, b), parts)
+  variables <- as.list(attr(terms, "variables"))[-1L]
+  pattern <- attr(terms, "factors") > 0L
+  joined("+", lapply(seq_len(ncol(pattern)), function(j) joined(":", variables[pattern[, j]])))
+}
+
 evaluate <- function(expression, data, env) {
-  tryCatch(eval(expression, data, env), error = function(error) {
-    unknown <- Filter(function(name) !exists(name, env), setdiff(all.vars(expression), names(data)))
+  outside <- setdiff(all.vars(expression), names(data))
+  coded <- Filter(
+    function(x) inherits(x, "haven_labelled_spss"),
+    lapply(stats::setNames(nm = outside), function(name) try(get0(name, env), silent = TRUE))
+  )
+  mask <- c(data, lapply(coded, without_missing_codes))
+  tryCatch(eval(expression, mask, env), error = function(error) {
+    unknown <- Filter(function(name) !exists(name, env), outside)
     distance <- utils::adist(unknown[1L], c(names(data), ""), ignore.case = TRUE)
     near <- length(unknown) && min(distance) <= nchar(unknown[1L]) / 3
     fail(
@@ -52,14 +73,14 @@ evaluate <- function(expression, data, env) {
 }
 
 # The basis is built from the plain variables behind a term, such as age for ns(age, 3), unless
-# those could not stand as covariates themselves.
+# those could not stand as covariates themselves. There may be several; see evaluate_terms().
 plain_sources <- function(expression, value, data, env) {
   if (is.name(expression) || any(c("$", "[[", "[", "@", "with") %in% all.names(expression))) {
     return(NULL)
   }
   names <- stats::setNames(nm = all.vars(expression))
   look_up <- function(name) if (name %in% names(data)) data[[name]] else get0(name, env)
-  found <- Filter(function(x) NROW(x) == NROW(value), lapply(names, look_up))
+  found <- Filter(function(x) NROW(x) == NROW(value), lapply(lapply(names, look_up), unlabelled))
   usable <- vapply(found, could_be_covariate, logical(1L), stats::complete.cases(value))
   if (!length(found) || !all(usable)) return(NULL)
   as_factor <- is_call_to(expression, c("factor", "as.factor", "ordered", "as.ordered", "relevel"))
@@ -69,7 +90,9 @@ plain_sources <- function(expression, value, data, env) {
 
 could_be_covariate <- function(x, rows) {
   if (!is.null(dim(x)) || !is.atomic(x) || anyNA(x[rows])) return(FALSE)
-  if (is.factor(x) || is.character(x)) return(length(unique(x)) <= 20L)
+  if (is.factor(x) || is.character(x)) {
+    return(length(unique(x)) <= 20L && all(nzchar(trimws(unique(x)))))
+  }
   is.logical(x) || (is.numeric(x) && !any(is.infinite(x)))
 }
 
@@ -87,17 +110,24 @@ evaluate_terms <- function(terms, data, env, rows) {
   columns <- list()
   sources <- list()
   members <- list()
+  blends <- list()
   for (i in used) {
     label <- label_of(variables[[i]])
     value <- check_column(evaluate(variables[[i]], data, env), label, rows)
-    if (is.name(variables[[i]])) value <- as_category(value)
+    if (is_column(variables[[i]])) value <- as_category(value)
     if (is.logical(value) && any(pattern[i, ] == 2L)) value <- factor(value)
+    # Python would read digits as numbers.
+    if (is.character(value) && any(grepl("^[-+. 0-9]+$", unique(value)))) value <- factor(value)
     own <- split_columns(value, label)
     if (ncol(as.matrix(utils::head(value))) > 1L) {
       taken <- c(names(data), names(columns))
       names(own) <- utils::tail(make.unique(c(taken, names(own))), length(own))
     }
     behind <- plain_sources(variables[[i]], value, data, env)
+    if (length(behind) > 1L) {
+      blends[[label]] <- list(own = own, behind = names(behind))
+      behind <- list()
+    }
     if (is.null(behind)) behind <- own
     # A number that is used as one anywhere stays a number in the basis.
     kept <- names(Filter(Negate(is.factor), sources))
@@ -105,6 +135,9 @@ evaluate_terms <- function(terms, data, env, rows) {
     columns[names(own)] <- own
     members[[i]] <- as.list(names(own))
   }
+  # To adjust for I(exit_age - follow_up) is not to adjust for each of those.
+  whole <- Filter(function(blend) !all(blend$behind %in% names(sources)), blends)
+  for (blend in whole) sources[names(blend$own)] <- blend$own
   list(
     columns = c(columns, sources[setdiff(names(sources), names(columns))]),
     terms = lapply(seq_len(ncol(pattern)), function(j) members[which(pattern[, j] > 0L)]),
@@ -116,7 +149,7 @@ evaluate_role <- function(expression, role, data, env, rows) {
   label <- label_of(expression)
   value <- check_column(evaluate(expression, data, env), label, rows)
   if (NCOL(value) != 1L) fail("The ", role, " must be one column, unlike ", label, ".")
-  if (is.name(expression)) value <- as_category(value, if (role == "outcome") 2L else Inf)
+  if (is_column(expression)) value <- as_category(value, if (role == "outcome") 2L else Inf)
   lapply(split_columns(value, label), as_role)
 }
 
@@ -126,10 +159,12 @@ structure_table <- function(structure, treatment, name) {
     fail("structure must be a one-sided formula in the treatment, such as ~ dose + I(dose^2).")
   }
   level <- treatment[!is.na(treatment)]
-  if (is.factor(level)) level <- factor(level, ordered = FALSE)
+  if (is.factor(level)) class(level) <- "factor"
   frame <- stats::setNames(data.frame(level), name)
   design <- tryCatch(
-    stats::model.matrix(structure, stats::model.frame(structure, frame, na.action = NULL)),
+    stats::model.matrix(
+      structure, stats::model.frame(structure, frame, na.action = NULL, drop.unused.levels = TRUE)
+    ),
     error = function(error) {
       fail("structure must be terms in ", name, " alone: ", conditionMessage(error), ".")
     }

@@ -28,7 +28,7 @@
 #'   `"logit"`.
 #'
 #' @section Rows:
-#' `subset`, `weights` (sampling weights), `groups` (clusters), `by`, `propensity`,
+#' `subset`, `weights` (sampling weights), `groups` (clusters), `folds`, `by`, `propensity`,
 #' `second_outcome` and `h1` to `h4` are looked up in `data` first, as in [lm()].
 #'
 #' By default, rows that lack the outcome are kept where the estimand can use them, and rows that
@@ -36,7 +36,8 @@
 #' `na.action = na.omit` drops both kinds, and `na.fail` refuses both.
 #'
 #' A `haven` labelled column is a factor if all its values have labels, and a number otherwise or
-#' inside an expression such as `I(x)`. Its user-defined missing codes are missing.
+#' inside an expression such as `I(x)`. Its user-defined missing codes are missing. For it, and
+#' for text, the reference is a label such as "no" or "placebo" if there is one.
 #'
 #' @section Fitting:
 #' * `order`: 1 is plain AIPW; 2, the default, removes its bias.
@@ -54,9 +55,10 @@
 #' @param data A data frame. Other variables come from the formula's environment.
 #' @param estimand One of the names below.
 #' @param ... The arguments below, by name.
-#' @return A list of class `"hoif"` that holds only plain data, with the [usual
-#'   methods][hoif-methods]. Its `table` has the estimates, and `first_order` the same without the
-#'   correction. See also its `by_order`, `by_k`, `diagnostics`, `settings` and `predictions`.
+#' @return A list of class `"hoif"` with the [usual methods][hoif-methods]. It is plain
+#'   data, apart from its call and formula. Its `table` has the estimates, and `first_order` the
+#'   same without the correction. See also its `by_order`, `by_k`,
+#'   `diagnostics`, `settings` and `predictions`.
 #' @references Robins, Li, Tchetgen and van der Vaart (2008). Higher order influence functions and
 #'   minimax estimation of nonlinear functionals.
 #' @examplesIf hoif_available()
@@ -64,7 +66,7 @@
 #' summary(fit)
 #' @export
 hoif <- function(formula, data = NULL, estimand = "ate", ...) {
-  given <- prepare_request(formula, data, estimand, match.call(), environment(), parent.frame())
+  given <- prepare_request(formula, data, estimand, rlang::enquos0(...), parent.frame())
   fitted_by("fit", given, match.call())
 }
 
@@ -105,7 +107,7 @@ new_hoif <- function(fields) {
 #' )
 #' @export
 hoif_audit <- function(formula, data = NULL, estimand = "ate", ...) {
-  given <- prepare_request(formula, data, estimand, match.call(), environment(), parent.frame())
+  given <- prepare_request(formula, data, estimand, rlang::enquos0(...), parent.frame())
   fitted_by("audit", given, match.call())
 }
 
@@ -145,3 +147,21 @@ hoif_pool <- function(fits) {
 #' str(hoif_nhefs())
 #' @export
 hoif_nhefs <- function() ask("nhefs")
+
+#' Read a data file as the Python side and the panel do
+#'
+#' CSV, TSV, xlsx, Stata, SAS, SPSS, Parquet or RDS. Where a file could be read in two ways, an
+#' error says so and names the argument to set.
+#'
+#' @param path The file.
+#' @param encoding,decimal,sheet The text's encoding, its decimal mark, and a workbook's sheet.
+#' @return A data frame.
+#' @examplesIf hoif_available()
+#' path <- tempfile(fileext = ".csv")
+#' writeLines(c("dose;arm", "1,5;placebo", "2;"), path)
+#' hoif_read(path)
+#' @export
+hoif_read <- function(path, encoding = NULL, decimal = NULL, sheet = NULL) {
+  options <- as_map(list(encoding = encoding, decimal = decimal, sheet = sheet))
+  ask("read", path = path, options = options)
+}

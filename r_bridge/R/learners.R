@@ -1,9 +1,9 @@
 #' R learners for the outcome and the propensity
 #'
 #' Any function of `train` and `new` can be a `learner` in [hoif()]. `train` is a data frame of the
-#' target, `y`, and the formula's terms as numbers, with factors as indicators; `new` has the same
-#' terms. It returns the predicted mean of `y` for each row of `new`, which for a target of 0 and 1
-#' is a probability.
+#' target, `y`, and the formula's terms as numbers, with factors as indicators named like
+#' `education.2`; `new` has the same terms. It returns the predicted mean of `y` for each row of
+#' `new`, which for a target of 0 and 1 is a probability.
 #'
 #' If the function has these arguments, it is also given `binary`, whether the target is 0 and 1,
 #' and `weights`, which is `NULL` or a weight for each training row. Sampling weights and a tilt
@@ -14,6 +14,7 @@
 #'   values gets a smooth.
 #' @param ... Further arguments for [stats::glm()], `mgcv::gam()` or `ranger::ranger()`.
 #' @return A learner function.
+#' @aliases learners
 #' @examplesIf hoif_available()
 #' linear <- function(train, new) predict(lm(y ~ ., train), new)
 #' hoif(wt82_71 ~ qsmk | sex + age + wt71, hoif_nhefs(),
@@ -99,7 +100,8 @@ run_learner <- function(learners, message) {
   as_reply({
     task <- decode(message)
     learner <- learners[[task$id]]
-    names <- make.names(c("y", gsub("`|\\[T|\\]", "", task$names)), unique = TRUE)
+    plain <- gsub("`|\\[T(?=\\.)|\\]", "", task$names, perl = TRUE)
+    names <- make.names(c("y", plain), unique = TRUE)
     frames <- list(
       list2DF(stats::setNames(task$train, names)), list2DF(stats::setNames(task$new, names[-1L]))
     )

@@ -45,7 +45,9 @@ print_text <- function(x) {
 print.hoif <- function(x, ...) {
   order <- x$settings$order
   kind <- if (order == 1L) "first order (AIPW)" else paste("bias-corrected at order", order)
-  cat("hoif ", x$model, ", ", kind, ", on ", x$nobs, " rows\n\n", sep = "")
+  cat("hoif ", x$model, ", ", kind, ", on ", x$nobs, " rows\n", sep = "")
+  facts <- x$facts[intersect(c("Outcome", "Treatment"), names(x$facts))]
+  writeLines(c(strwrap(paste0(names(facts), ": ", facts), exdent = 2L), ""))
   table <- x$table[c("estimate", "std.error", "conf.low", "conf.high")]
   print(`row.names<-`(table, x$table$term), digits = max(3L, getOption("digits") - 3L))
   count <- length(x$diagnostics$warnings)
@@ -91,7 +93,7 @@ confint.hoif <- function(object, parm, level = 0.95, ...) {
   tails <- 100 * c(1 - level, 1 + level) / 2
   dimnames(limits) <- list(table$term, paste(format(tails, trim = TRUE, digits = 3L), "%"))
   if (missing(parm)) return(limits)
-  if (is.character(parm) && !all(parm %in% table$term)) {
+  if (!all(parm %in% table$term) && !(is.numeric(parm) && all(abs(parm) <= nrow(table)))) {
     fail("parm must be among the coefficients: ", toString(table$term), ".")
   }
   limits[parm, , drop = FALSE]
@@ -112,11 +114,9 @@ update.hoif <- function(object, formula., ..., evaluate = TRUE) { # nolint: obje
 updated_formula <- function(old, new) {
   parts <- formula_parts(old)
   changes <- Filter(Negate(is.null), formula_parts(stats::as.formula(new)))
-  for (name in intersect(c("outcome", "treatment"), names(changes))) {
+  for (name in names(changes)) {
     parts[[name]] <- do.call(substitute, list(changes[[name]], list(. = parts[[name]])))
   }
-  sides <- lapply(list(parts, changes), function(x) stats::as.formula(call("~", x$covariates)))
-  parts$covariates <- stats::update(sides[[1L]], sides[[2L]])[[2L]]
   join_parts(parts, environment(old))
 }
 

@@ -108,9 +108,9 @@ load_server <- function() {
 hoif_install <- function(source, python = NULL) {
   if (missing(source) || !is.character(source) || length(source) != 1L) source <- ""
   if (file.exists(file.path(source, "pyproject.toml"))) {
-    source <- normalizePath(source)
+    requirement <- paste0(normalizePath(source), "[files]")
   } else if (grepl("^(git\\+)?(https?|ssh|git|file)://", source)) {
-    source <- paste0("git+", sub("^git\\+", "", source))
+    requirement <- paste0("hoif[files] @ git+", sub("^git\\+", "", source))
   } else {
     fail("source must be the folder of a checkout of hoif, or a git URL. hoif is not on PyPI.")
   }
@@ -124,7 +124,7 @@ hoif_install <- function(source, python = NULL) {
   }
   message("Installing hoif into ", folder, ". This takes a minute or two.")
   step(found, "-m", "venv", folder)
-  step(python_in(folder), "-m", "pip", "install", "--quiet", "--upgrade", source)
+  step(python_in(folder), "-m", "pip", "install", "--quiet", "--upgrade", requirement)
   message(if (reticulate::py_available()) "Done. Restart R to use it." else "Done.")
   if (nzchar(Sys.getenv("RETICULATE_PYTHON"))) {
     caution("RETICULATE_PYTHON is set, so that Python will be used instead. Unset it.")

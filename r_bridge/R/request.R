@@ -4,20 +4,20 @@ row_arguments <- c(
   "weights", "groups", "by", "propensity", "second_outcome", "h1", "h2", "h3", "h4"
 )
 
-# `frame` is that of the exported function, whose `...` holds the options.
-prepare_request <- function(formula, data, estimand, call, frame, caller) {
+# `dots` are the options, as quosures.
+prepare_request <- function(formula, data, estimand, dots, caller) {
   if (is.character(formula) && length(formula) == 1L) formula <- stats::as.formula(formula, caller)
   if (!inherits(formula, "formula")) {
     fail("formula must be a formula, such as outcome ~ treatment | covariates.")
   }
+  if (inherits(data, "mids")) fail("For imputed data, use hoif_pool(with(data, hoif(...))).")
   if (!is.null(data) && !is.list(data)) {
     fail("data must be a data frame, not ", class(data)[1L], ". Use as.data.frame().")
   }
-  if (!is.null(data)) data <- lapply(data, unlabelled)
+  if (!is.null(data)) data <- lapply(data, without_missing_codes)
   env <- environment(formula)
-  dots <- as.list(eval(quote(substitute(list(...))), frame))[-1L]
-  options <- evaluate_options(dots, data, call, frame, caller, env)
-  labels <- lapply(dots, function(one) if (is.language(one)) label_of(one))
+  options <- evaluate_options(dots, data, estimand)
+  labels <- lapply(lapply(dots, rlang::quo_get_expr), function(x) if (is.language(x)) label_of(x))
   for (name in intersect(row_arguments, names(options))) {
     if (is.character(options[[name]]) && length(options[[name]]) == 1L) {
       labels[[name]] <- options[[name]]
@@ -26,9 +26,9 @@ prepare_request <- function(formula, data, estimand, call, frame, caller) {
   }
 
   parts <- formula_parts(formula)
-  reserved <- setdiff(intersect(row_arguments, names(options)), "by")
-  used <- c(all.vars(parts$outcome), all.vars(parts$treatment), unlist(labels[reserved]))
-  used <- c(used, unlist(lapply(dots[reserved], all.vars)))
+  design <- options[setdiff(intersect(row_arguments, names(options)), "by")]
+  is_design <- function(column) any(vapply(design, identical, logical(1L), column))
+  used <- c(all.vars(parts$outcome), all.vars(parts$treatment), names(Filter(is_design, data)))
   terms <- covariate_terms(parts$covariates, data, used, env)
   first <- c(parts$outcome, parts$treatment, attr(terms, "variables")[[2L]])[[1L]]
   rows <- NROW(evaluate(first, data, env))
@@ -48,10 +48,12 @@ prepare_request <- function(formula, data, estimand, call, frame, caller) {
     options$structure <- structure_table(options$structure, kept$frame[[treatment]], treatment)
   }
   if (!is.null(names(options$tilt))) options$tilt <- as.list(options$tilt)
-  if (!is.null(options$reference)) options$reference <- as_level(options$reference)
+  if (!is.null(options$reference)) {
+    options$reference <- as_level(options$reference, roles$treatment[[1L]])
+  }
   if (!is.null(names(options$learner))) options$learner <- as.list(options$learner)
-  text <- paste(attr(terms, "term.labels"), collapse = " + ")
-  parts$covariates <- str2lang(text)
+  parts$covariates <- terms_call(terms)
+  text <- gsub(" +", " ", deparse1(parts$covariates, backtick = TRUE))
   request <- list(
     formula = list(
       outcome = names(roles$outcome), treatment = treatment, terms = covariates$terms,
@@ -59,26 +61,28 @@ prepare_request <- function(formula, data, estimand, call, frame, caller) {
     ),
     estimand = estimand, data = kept$frame, options = as_map(options)
   )
-  list(request = request, formula = join_parts(parts, env), rows = kept$rows)
+  list(
+    request = request, formula = join_parts(parts, env), rows = kept$rows,
+    treatment = roles$treatment[[1L]]
+  )
 }
 
-evaluate_options <- function(dots, data, call, frame, caller, env) {
+evaluate_options <- function(dots, data, estimand) {
   given <- as.character(names(dots))
-  if (length(given) != length(dots) || !all(nzchar(given)) || anyDuplicated(given)) {
+  if (!all(nzchar(given)) || anyDuplicated(given)) {
     fail("Give each argument after estimand once, and by name.")
   }
-  as_map(lapply(stats::setNames(seq_along(dots), given), function(i) {
-    as_given <- function() eval(call("...elt", i), frame)
-    if (!given[i] %in% c(row_arguments, "subset")) return(as_given())
-    if (!any(all.vars(dots[[i]]) %in% names(data))) {
-      return(tryCatch(as_given(), error = function(error) evaluate(dots[[i]], data, env)))
+  ask("names", estimand = estimand, names = as.list(setdiff(given, c("subset", "na.action"))))
+  as_map(Map(function(name, quosure) {
+    expression <- rlang::quo_get_expr(quosure)
+    per_row <- name %in% c(row_arguments, "subset", "folds")
+    value <- evaluate(expression, if (per_row) data, rlang::quo_get_env(quosure))
+    if (per_row && is.null(value) && is_call_to(expression, "$")) {
+      caution(name, " = ", deparse1(expression), " is NULL, so it is not used. Check the name.")
     }
-    # An argument passed on by a wrapper was written elsewhere: as lm() does, try the formula.
-    evaluate(dots[[i]], data, if (identical(call[[given[i]]], dots[[i]])) caller else env)
-  }))
+    value
+  }, given, dots))
 }
-
-as_level <- function(x) if (is.numeric(x)) x else as.character(x)
 
 # A change score may be adjusted for its baseline, so only a wholly reused role is wrong.
 check_roles <- function(parts, covariates) {
@@ -104,7 +108,7 @@ attach_row_arguments <- function(columns, options, labels, rows) {
   }
   for (name in intersect(row_arguments, names(options))) {
     value <- options[[name]]
-    by_level <- name == "propensity" && !is.null(names(value)) && length(value) != rows
+    by_level <- name == "propensity" && !is.null(names(value)) && length(value) <= 10L
     options[[name]] <- if (by_level) {
       lapply(value, attach_one, name, NULL)
     } else {
@@ -117,7 +121,7 @@ attach_row_arguments <- function(columns, options, labels, rows) {
 row_argument <- function(value, name, rows) {
   if (is.logical(value) && startsWith(name, "h")) value <- as.double(value)
   if (length(value) == 1L) return(value)
-  value <- check_column(unlabelled(value), name, rows)
+  value <- check_column(value, name, rows)
   if (NCOL(value) != 1L) fail(name, " must be one column.")
   if (is.matrix(value)) value <- value[, 1L]
   most_levels <- c(by = Inf, second_outcome = 2)

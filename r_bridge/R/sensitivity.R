@@ -24,9 +24,10 @@
 #' @export
 hoif_sensitivity <- function(formula, data = NULL, estimand = "ate", ..., tilts = NULL, arm = NULL,
                              term = NULL, null = 0, level = 0.95) {
-  given <- prepare_request(formula, data, estimand, match.call(), environment(), parent.frame())
+  given <- prepare_request(formula, data, estimand, rlang::enquos0(...), parent.frame())
   grid <- list(
-    tilts = if (!is.null(tilts)) as.list(unname(tilts)), arm = if (!is.null(arm)) as_level(arm),
+    tilts = if (!is.null(tilts)) as.list(unname(tilts)),
+    arm = if (!is.null(arm)) as_level(arm, given$treatment),
     parameter = term, null = null, alpha = alpha_of(level)
   )
   found <- do.call(ask, c("sensitivity", given$request, list(grid = as_map(grid))))

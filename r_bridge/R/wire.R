@@ -38,12 +38,13 @@ column_node <- function(x, parts) {
   if (is.logical(x)) return(category(as.integer(x) + 1L, c(FALSE, TRUE), "given"))
   if (is.character(x)) {
     levels <- unique(as.vector(x[!is.na(x)]))
-    return(category(match(x, levels), enc2utf8(levels), "none"))
+    return(category(match(x, levels), enc2utf8(levels), "text"))
   }
   if (!is.factor(x)) return(bytes_node("numbers", as.double(x), parts))
   levels <- enc2utf8(levels(x))
   levels[is.na(levels)] <- "<NA>"
-  category(as.integer(x), levels, if (is.ordered(x)) "fixed" else "given")
+  order <- if (is.ordered(x)) "fixed" else if (inherits(x, "hoif_labels")) "labels" else "given"
+  category(as.integer(x), levels, order)
 }
 
 bytes_node <- function(kind, x, parts) {
@@ -67,6 +68,9 @@ decode <- function(message) {
       numbers = numbers(node),
       logical = as.logical(numbers(node)),
       text = as.character(items),
+      character = as.character(items)[numbers(node)],
+      factor = ,
+      ordered = factor(numbers(node), seq_along(items), unlist(items), NA, node$kind == "ordered"),
       list = items,
       map = stats::setNames(items, as.character(node$names)),
       frame = list2DF(stats::setNames(items, as.character(node$names)))

@@ -18,8 +18,10 @@ basis is built from the variables behind those terms.}
 \item{...}{The arguments below, by name.}
 }
 \value{
-A list of class \code{"hoif"} that holds only plain data, with the \link[=hoif-methods]{usual methods}. Its \code{table} has the estimates, and \code{first_order} the same without the
-correction. See also its \code{by_order}, \code{by_k}, \code{diagnostics}, \code{settings} and \code{predictions}.
+A list of class \code{"hoif"} with the \link[=hoif-methods]{usual methods}. It is plain
+data, apart from its call and formula. Its \code{table} has the estimates, and \code{first_order} the
+same without the correction. See also its \code{by_order}, \code{by_k},
+\code{diagnostics}, \code{settings} and \code{predictions}.
 }
 \description{
 Cross-fitted AIPW is biased when the outcome model and the propensity model are both a little
@@ -55,7 +57,7 @@ each arm its own. See \code{\link[=hoif_sensitivity]{hoif_sensitivity()}}.
 
 \section{Rows}{
 
-\code{subset}, \code{weights} (sampling weights), \code{groups} (clusters), \code{by}, \code{propensity},
+\code{subset}, \code{weights} (sampling weights), \code{groups} (clusters), \code{folds}, \code{by}, \code{propensity},
 \code{second_outcome} and \code{h1} to \code{h4} are looked up in \code{data} first, as in \code{\link[=lm]{lm()}}.
 
 By default, rows that lack the outcome are kept where the estimand can use them, and rows that
@@ -63,7 +65,8 @@ lack anything else are dropped with a warning; \code{missing = "raise"} refuses 
 \code{na.action = na.omit} drops both kinds, and \code{na.fail} refuses both.
 
 A \code{haven} labelled column is a factor if all its values have labels, and a number otherwise or
-inside an expression such as \code{I(x)}. Its user-defined missing codes are missing.
+inside an expression such as \code{I(x)}. Its user-defined missing codes are missing. For it, and
+for text, the reference is a label such as "no" or "placebo" if there is one.
 }
 
 \section{Fitting}{

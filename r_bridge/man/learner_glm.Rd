@@ -2,6 +2,7 @@
 % Please edit documentation in R/learners.R
 \name{learner_glm}
 \alias{learner_glm}
+\alias{learners}
 \alias{learner_gam}
 \alias{learner_ranger}
 \title{R learners for the outcome and the propensity}
@@ -23,9 +24,9 @@ A learner function.
 }
 \description{
 Any function of \code{train} and \code{new} can be a \code{learner} in \code{\link[=hoif]{hoif()}}. \code{train} is a data frame of the
-target, \code{y}, and the formula's terms as numbers, with factors as indicators; \code{new} has the same
-terms. It returns the predicted mean of \code{y} for each row of \code{new}, which for a target of 0 and 1
-is a probability.
+target, \code{y}, and the formula's terms as numbers, with factors as indicators named like
+\code{education.2}; \code{new} has the same terms. It returns the predicted mean of \code{y} for each row of
+\code{new}, which for a target of 0 and 1 is a probability.
 }
 \details{
 If the function has these arguments, it is also given \code{binary}, whether the target is 0 and 1,

@@ -90,3 +90,10 @@ def test_logical_columns_add_as_numbers_and_combine_as_logic(data):
 def test_a_constant_term_is_warned_of(data):
     with pytest.warns(hoif.HoifWarning, match=r"I\(g == 7\) has one value"):
         fit(data, "y ~ a | x + I(g == 7)")
+
+
+def test_a_term_of_several_columns_does_not_adjust_for_each(data):
+    later = data.assign(exit=data.x + data.y, follow_up=data.y + 1, start=data.x - 1)
+    blended = fit(later, "y ~ a | u + I(exit - follow_up)")
+    assert list(blended.diagnostics["balance"].index) == ["u", "I(exit - follow_up)"]
+    assert_same(blended, fit(later, "y ~ a | u + start"), rtol=1e-6)

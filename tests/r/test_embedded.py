@@ -14,7 +14,7 @@ FRAME = """
 set.seed(1)
 frame <- tibble::tibble(
   x = rnorm(300), count = replace(rpois(300, 2), 1, NA), flag = replace(x > runif(300), 2, NA),
-  word = replace(sample(c("01", "1"), 300, TRUE), 3, NA), big = 2^40 + sample(5, 300, TRUE),
+  word = replace(sample(c("p", "q"), 300, TRUE), 3, NA), big = 2^40 + sample(5, 300, TRUE),
   a = haven::labelled(rbinom(300, 1, 0.5), c(smoker = 0, quitter = 1)), y = x + rnorm(300)
 )
 """
@@ -33,7 +33,14 @@ def test_r_data_frames_are_data_and_hoif_runs_inside_r(rpy2):
     own = rpy2.r("hoif(y ~ a | x, frame, learner = learner_glm(), repeats = 1)$settings$learner")
     assert own[0][0] == "R glm"
     with pytest.raises(hoif.DataError, match="must be a data frame"):
-        fit(rpy2.r("1:3"))
+        fit(rpy2.r("mean"))
+
+
+def test_r_factors_keep_their_reference_and_r_vectors_are_columns(rpy2, data):
+    rpy2.globalenv["a"] = rpy2.IntVector(data.a)
+    arm = rpy2.r("factor(a, 0:1, c('drug', 'placebo'))")
+    model = hoif.ATE(data.y, arm, data[["x", "u"]], weights=rpy2.FloatVector(np.ones(400)))
+    assert_same(model.fit(learner="glm", repeats=1), fit(data, "y ~ a | x + u"))
 
 
 def test_a_result_becomes_the_r_object(rpy2, data):

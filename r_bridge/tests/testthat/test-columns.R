@@ -53,4 +53,12 @@ test_that("labelled columns keep their labels and their missing codes", {
   labelled$x <- haven::labelled_spss(coded, c(refused = 99), na_values = 99, na_range = c(-9, -7))
   expect_warning(fit <- quick(y ~ a | x + g, labelled), "x: 3")
   expect_same(fit, quick(y ~ a | x + factor(g), data[-(1:3), ]))
+  outside <- suppressWarnings(with(labelled, quick(y ~ a | I(x + 0) + g, NULL)))
+  expect_same(outside, fit)
+  low <- suppressWarnings(quick(y ~ a | u, labelled, subset = haven::as_factor(g) == "low"))
+  expect_equal(nobs(low), sum(data$g == 1L))
+
+  data$a <- haven::labelled(2L - data$a, c(yes = 1L, no = 2L))
+  expect_same(quick(y ~ a | x + factor(g), data), plain)
+  expect_output(print(quick(y ~ a | x, data, reference = 1)), "reference level yes")
 })

@@ -52,6 +52,26 @@ test_that("subset and weights are looked up in the data", {
   expect_equal(nobs(quick(y ~ a | x, data, subset = c(NA, rep(TRUE, 399L)))), 399L)
 })
 
+test_that("a wrapper's arguments are evaluated where they were written", {
+  formula <- y ~ a | x
+  limit <- 0
+  counts <- sapply(c(1.5, 2), function(limit) nobs(quick(formula, data, subset = u > limit)))
+  expect_equal(counts, c(sum(data$u > 1.5), sum(data$u > 2)))
+})
+
+test_that("the dot keeps a covariate that the weights are computed from", {
+  expect_same(
+    quick(y ~ a | ., data, weights = 1 + (u > 2)),
+    quick(y ~ a | x + u + g, data, weights = 1 + (u > 2))
+  )
+})
+
+test_that("a term of several variables does not adjust for each", {
+  later <- transform(data, exit = x + y, gap = y)
+  fit <- quick(y ~ a | u + I(exit - gap) + tapply(u, g, mean)[g], later)
+  expect_false(any(c("exit", "gap") %in% fit$diagnostics$balance$name))
+})
+
 test_that("na.action means what it does in lm()", {
   data$y[1:40] <- NA
   data$x[35:45] <- NA
@@ -78,9 +98,11 @@ test_that("a structural model's formula is R's", {
 test_that("faults are named, with no traceback", {
   faults <- list(
     "Did you mean y" = quote(quick(Y ~ a | x, data)),
-    "has the form" = quote(quick(y ~ a + x, data)),
+    "after the treatment" = quote(quick(y ~ a + x, data)),
     "must be one variable" = quote(quick(y ~ a + g | x, data)),
     "must be one column" = quote(quick(cbind(y, x) ~ a | u, data)),
+    "no random effects" = quote(quick(y ~ a | x + (1 | g), data)),
+    "has no argument 'cluster'" = quote(quick(y ~ a | x, data, cluster = g)),
     "no offset" = quote(quick(y ~ a | x + offset(u), data)),
     "also among the covariates" = quote(quick(y ~ a | x * a, data)),
     "has 3 values" = quote(quick(y ~ a | x, data, weights = 1:3)),

@@ -49,6 +49,8 @@ test_that("tidy and glance follow broom's conventions", {
 test_that("update changes any part", {
   expect_same(update(fit, . ~ . - u + g), quick(y ~ a | x + g, data))
   expect_same(update(fit, . ~ g | ., seed = 3), quick(y ~ g | x + u, data, seed = 3))
+  bracketed <- hoif(y ~ a | x + (u > 2), data, learner = "glm", repeats = 1)
+  expect_same(update(bracketed, . ~ . + g), quick(y ~ a | x + I(u > 2) + g, data))
   dotted <- hoif(y ~ a | ., data, learner = "glm", repeats = 1)
   expect_same(update(dotted, . ~ . - g), fit)
 })
@@ -79,6 +81,9 @@ test_that("an audit reproduces the analysis it is given", {
   given <- rows[c("outcome0", "outcome1", "propensity")]
   expect_same(hoif_audit(y ~ a | x + u, data, nuisance = given, folds = rows$fold), fit)
   expect_warning(hoif_audit(y ~ a | x + u, data, nuisance = as.list(given)), "No fold labels")
+  sharp <- transform(given, propensity = plogis(-2 * data$x))
+  said <- capture_warnings(hoif_audit(y ~ a | x + u, data, nuisance = sharp, folds = rows$fold))
+  expect_match(said, "'propensity' fall where its target rises", all = FALSE)
   expect_output(print(hoif_bias_test(fit, "POM1", delta = 0)), "interval for POM1")
 })
 

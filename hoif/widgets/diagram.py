@@ -1,0 +1,73 @@
+"""A small diagram of what an analysis assumes causes what."""
+
+import html
+from math import hypot
+
+from hoif.models.analysis import Analysis, Roles
+from hoif.models.questions import QUESTIONS
+
+_PLACES: dict[str, tuple[float, float]] = {
+    "covariates": (180, 20),
+    "treatment": (68, 92),
+    "outcome": (292, 92),
+    "seen": (180, 164),
+}
+_HALF = 64, 14
+
+
+def diagram(analysis: Analysis, outcome_missing: bool) -> str:
+    """SVG. `outcome_missing` says whether rows that lack the outcome are in the analysis."""
+    roles: Roles = analysis.formula
+    question, count = QUESTIONS[analysis.estimand], len(roles.covariates)
+    if "outcome" not in question.roles:
+        return ""
+    covariates = roles.covariates[0] if count == 1 else f"{count or ''} covariates"
+    nodes = {"covariates": covariates, "outcome": roles.outcome or "outcome"}
+    edges = [("covariates", "outcome", "")]
+    if "treatment" in question.roles:
+        nodes["treatment"] = roles.treatment or "treatment"
+        edges.append(("treatment", "outcome", "effect" if question.causal else "association"))
+        chance = analysis.model_options.get("propensity")
+        if isinstance(chance, str) or (chance is None and "propensity" not in question.required):
+            edges.append(("covariates", "treatment", ""))
+    if outcome_missing or analysis.estimand == "missing_mean":
+        nodes["seen"] = "outcome recorded"
+        edges += [(cause, "seen", "") for cause in ("covariates", "treatment") if cause in nodes]
+        edges += [("outcome", "seen", "tilt")] * (analysis.grid is not None)
+    said = "; ".join(f"{nodes[a]} to {nodes[b]}" for a, b, _ in edges)
+    return (
+        f'<svg role="img" aria-label="Diagram: {html.escape(said)}" width="360" font-size="12" '
+        f'height="{184 if "seen" in nodes else 112}" fill="currentColor" text-anchor="middle" '
+        'class="tex2jax_ignore mathjax_ignore">'
+        + "".join(_arrow(*edge) for edge in edges)
+        + "".join(_node(place, name) for place, name in nodes.items())
+        + "</svg>"
+    )
+
+
+def _node(place: str, name: str) -> str:
+    (x, y), (width, height) = _PLACES[place], _HALF
+    short = name if len(name) <= 18 else name[:17] + "…"
+    return (
+        f'<rect x="{x - width}" y="{y - height}" width="{2 * width}" height="{2 * height}" rx="6" '
+        f'fill="none" stroke="currentColor"/><text x="{x}" y="{y + 4}">{html.escape(short)}</text>'
+    )
+
+
+def _arrow(start: str, end: str, kind: str) -> str:
+    (x, y), (x2, y2) = _PLACES[start], _PLACES[end]
+    length = hypot(x2 - x, y2 - y)
+    dx, dy = (x2 - x) / length, (y2 - y) / length
+    gap = 3 + min(half / max(abs(d), 1e-9) for half, d in zip(_HALF, (dx, dy), strict=True))
+    x, y, x2, y2 = x + gap * dx, y + gap * dy, x2 - gap * dx, y2 - gap * dy
+    colour = "#2B93D1" if kind in ("effect", "association") else "currentColor"
+    dashes = ' stroke-dasharray="5 4"' * (kind in ("tilt", "association"))
+    head = f"{x2:.0f},{y2:.0f} " + " ".join(
+        f"{x2 - 9 * dx + side * dy:.0f},{y2 - 9 * dy - side * dx:.0f}" for side in (4, -4)
+    )
+    return (
+        f'<path d="M{x:.0f},{y:.0f} L{x2 - 4 * dx:.0f},{y2 - 4 * dy:.0f}" stroke="{colour}" '
+        f'stroke-width="{1.2 if colour == "currentColor" else 2.5}"{dashes}/>'
+        + f'<polygon points="{head}" fill="{colour}"/>'
+        * (kind != "association")
+    )

@@ -1,0 +1,158 @@
+"""The whole panel. It gathers an `Analysis`; the models check it and run it."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import ipywidgets as w
+from traitlets import TraitError
+
+from hoif.errors import DataError, check_choice
+from hoif.models import saved
+from hoif.models.analysis import ESTIMANDS, Analysis
+from hoif.models.preview import Preview, preview
+from hoif.models.questions import QUESTIONS
+from hoif.results.result import Result
+from hoif.results.sensitivity import Sensitivity
+from hoif.results.store import replacing
+from hoif.widgets import parts
+from hoif.widgets.data import DataSection
+from hoif.widgets.diagram import diagram
+from hoif.widgets.method import MethodSection
+from hoif.widgets.missing import MissingSection
+from hoif.widgets.roles import LABELS, RoleSection
+from hoif.widgets.run import RunSection
+
+_KINDS = {
+    "causal": [name for name, question in QUESTIONS.items() if question.causal],
+    "missing": ["missing_mean", "ate"],
+}
+
+
+class Panel(w.VBox):
+    """What `hoif.panel` returns."""
+
+    def __init__(self, data: Any, only: str | None) -> None:
+        estimands = list(QUESTIONS) if only is None else _KINDS[check_choice("only", only, _KINDS)]
+        self._changed = changed = parts.Quiet(self._refresh)
+        self._data, self._roles = DataSection(changed), RoleSection(estimands, changed)
+        self._missing, self._method = MissingSection(changed), MethodSection(changed)
+        self._run = RunSection()
+        self._loader = w.FileUpload(description="Load a set-up", accept=".json")
+        self._loader.layout.width = "auto"
+        self._loader.observe(lambda _: self._uploaded(), "value")
+        self._saver, self._load_fault = w.HTML(layout={"margin": "4px 12px"}), w.HTML()
+        files = parts.row(self._loader, self._saver), self._load_fault
+        self._rest = w.VBox([self._roles, self._missing, self._method, *files, self._run])
+        parts.show(self._rest, False)
+        super().__init__([w.HTML(parts.STYLE), self._data, self._rest])
+        self.add_class("hoif")
+        if data is not None:
+            self._data.take(data)
+
+    def __repr__(self) -> str:
+        """A notebook saves this, so it must not hold the data, as the widgets' own would."""
+        return "<hoif panel: run this cell in Jupyter to use it>"
+
+    @property
+    def result(self) -> Result | None:
+        """Of the last run that finished, or None."""
+        return self._run.report.result if self._run.report else None
+
+    @property
+    def sensitivity(self) -> Sensitivity | None:
+        """Of that run, if it tried a range of tilts."""
+        return self._run.report.sensitivity if self._run.report else None
+
+    @property
+    def stale(self) -> bool:
+        """Whether the data or a setting has changed since that run."""
+        return self._run.stale
+
+    def save_setup(self, path: str | os.PathLike[str]) -> None:
+        """Write the choices, without the data, as JSON."""
+        with replacing(path, "the set-up") as file:
+            file.write(saved.dumps(self._analysis()).encode())
+
+    def load_setup(self, path: str | os.PathLike[str]) -> None:
+        """Make the saved choices. If any does not fit the data, nothing changes."""
+        self._load(Path(path).expanduser().read_bytes())
+
+    def save_report(self, path: str | os.PathLike[str]) -> None:
+        """Write the last run as one HTML file, with its plots and code."""
+        if self._run.report is None:
+            raise DataError("There is no result to report yet. Press Run first.")
+        with replacing(path, "the report") as file:
+            file.write(self._run.report.page().encode())
+
+    def _analysis(self) -> Analysis:
+        roles = self._roles
+        options = roles.options(), self._method.options(), self._missing.grid()
+        return Analysis(roles.roles(), roles.estimand, *options)
+
+    def _offer(self) -> None:
+        assert self._data.frame is not None
+        self._roles.refresh(self._data.columns)
+        roles = self._roles.estimand, self._roles.roles()
+        self._missing.refresh(*roles, self._data.frame, self._data.columns)
+
+    def _refresh(self) -> None:
+        if (frame := self._data.frame) is None:
+            return
+        self._offer()
+        analysis = self._analysis()
+        found = preview(analysis, frame)
+        self._roles.blame(found.faults)
+        self._method.blame(found.faults)
+        self._missing.low.blame(found.faults.get("tilts", ""))
+        self._roles.aside.value = self._aside(analysis, found)
+        self._run.advice.value = _advice(found)
+        self._run.want(analysis, frame, self._data.source, found.ready)
+        text = saved.dumps(analysis)
+        self._saver.value = parts.download(
+            "Save this set-up", "setup.json", text, "application/json"
+        )
+        self._load_fault.value = ""
+        parts.show(self._rest, True)
+
+    def _aside(self, analysis: Analysis, found: Preview) -> str:
+        outcome = self._data.columns.get(analysis.formula.outcome)
+        keeps = ESTIMANDS[analysis.estimand]._keeps_missing_outcomes
+        picture = diagram(analysis, bool(keeps and outcome and outcome.missing))
+        listed = "".join(parts.text(one, "li") for one in found.assumptions)
+        return picture + (listed and f"<p><b>This assumes</b></p><ul>{listed}</ul>")
+
+    def _uploaded(self) -> None:
+        for file in self._loader.value:
+            try:
+                self._load(bytes(file["content"]))
+            except DataError as error:
+                self._load_fault.value = parts.text(error, kind="fault")
+
+    def _load(self, content: bytes) -> None:
+        if self._data.frame is None:
+            raise DataError("A set-up names columns, so choose the data first.")
+        analysis, before = saved.loads(content), self._analysis()
+        try:
+            self._restore(analysis)
+        except (DataError, TraitError, LookupError, TypeError) as error:
+            self._restore(before)
+            raise DataError(f"The set-up was not loaded. {error}") from None
+        finally:
+            self._changed()
+
+    def _restore(self, analysis: Analysis) -> None:
+        with self._changed.held():
+            self._roles.restore(analysis, self._data.columns)
+            self._method.restore(analysis.fit_options)
+            self._offer()
+            self._missing.restore(analysis.grid)
+
+
+def _advice(found: Preview) -> str:
+    if found.unchosen:
+        names = (LABELS.get(role, role).lower() for role in found.unchosen)
+        return parts.text(f"Still to choose: {', '.join(names)}.", kind="hint")
+    if found.faults:
+        return parts.text("Mend the choice marked above before running.", kind="hint")
+    return parts.paragraphs(found.warnings, "warning")
