@@ -96,6 +96,7 @@ class DataSection(w.VBox):
         self.notes.value = ""
         rows = ([c.name, c.kind, c.missing or "", _values(c)] for c in self.columns.values())
         size = f"{name}: {len(frame):,} rows, {frame.shape[1]:,} columns"
+        size += " (scroll for more)" * (frame.shape[1] > 6)
         self._preview.value = parts.text(size, "b") + parts.table(
             ["Column", "Type", "Missing", "Values"], rows
         )

@@ -24,14 +24,15 @@ STYLE = """<style>
 .hoif a { color: var(--jp-content-link-color, #0072B2); text-decoration: underline; }
 .hoif img { width: 300px; max-width: 100%; margin: 4px; }
 .hoif img:only-child { width: 480px; }
-.hoif .hoif-scroll { max-height: 170px; overflow: auto; }
+.hoif .hoif-scroll { max-height: 186px; overflow: auto; }
 .hoif .hoif-hint { color: var(--jp-ui-font-color2, #666); }
 .hoif .hoif-fault, .hoif .hoif-warning { border-left: 4px solid; padding: 2px 8px; }
 .hoif .hoif-fault { border-color: var(--jp-error-color1, #d32f2f); }
 .hoif .hoif-warning { border-color: var(--jp-warn-color1, #f57c00); }
-.hoif .hoif-stale .widget-tab-contents { opacity: 0.45; }
+.hoif .widget-dropdown > select { appearance: auto; background-image: none; }
+.hoif .hoif-stale h3, .hoif .hoif-stale .widget-tab-contents { opacity: 0.45; }
 </style>"""
-LABEL = {"description_width": "130px"}
+LABEL = {"description_width": "140px"}
 
 
 def text(words: object, tag: str = "p", kind: str = "") -> str:
@@ -97,13 +98,15 @@ class Field(w.VBox):
         if tuple(options) != tuple(self.control.options):
             chosen, values = self.value, [value for _, value in options]
             self.control.options = options
-            self.control.value = chosen if chosen in values else next(iter(values), None)
+            self.choose(chosen if chosen in values else values[0])
 
     def choose(self, value: Any) -> None:
-        options = getattr(self.control, "options", None)
-        if options is not None and value not in [one for _, one in options]:
+        if not hasattr(self.control, "options"):
+            self.control.value = value
+        elif value in (values := [one for _, one in self.control.options]):
+            self.control.index = values.index(value)  # a value of None would show as blank
+        else:
             raise DataError(f"{value!r} is not a choice for {self.control.description!r} here.")
-        self.control.value = value
 
 
 class Quiet:

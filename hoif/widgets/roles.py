@@ -20,7 +20,7 @@ LABELS = {
     "reference": "Reference level",
     "link": "Scale",
     **{f"h{i}": f"H{i}" for i in range(1, 5)},
-    "propensity": "Known probability",
+    "propensity": "Randomised chance",
     "by": "Within levels of",
     "weights": "Sampling weights",
     "groups": "Clusters",
@@ -46,10 +46,12 @@ class RoleSection(w.VBox):
             w.HTML(layout={"flex": "1 1 300px", "margin": "0 0 0 16px"}),
         )
         self._active: list[str] = []
+        self._treatment: str | None = None
         controls = list(self.fields.values())
         controls.insert(list(LABELS).index("propensity") + 1, self.chance)
         cut = list(LABELS).index("propensity")
-        left = w.VBox([*controls[:cut], self.covariates, *controls[cut:]])
+        optional = w.HTML(parts.text("The design of the study, and subgroups:"))
+        left = w.VBox([*controls[:cut], self.covariates, optional, *controls[cut:]])
         children = [parts.heading("Question"), self.question, self._detail, parts.heading("Roles")]
         super().__init__([*children, parts.row(left, self.aside)])
 
@@ -73,6 +75,9 @@ class RoleSection(w.VBox):
             if options:
                 self._active.append(role)
                 field.offer(options)
+                if role == "reference" and self._treatment != self.chosen("treatment"):
+                    self._treatment = self.chosen("treatment")
+                    field.choose(options[0][1])  # the last column's level must not carry over
                 reusable = role in ("by", "reference", "link") or estimand == "conditional_product"
                 taken |= set() if reusable and role != "treatment" else {field.value}
         parts.show(
@@ -106,6 +111,7 @@ class RoleSection(w.VBox):
         optional = role in _OPTIONAL and role not in QUESTIONS[estimand].required
         options: list[tuple[str, Any]] = [("(none)" if optional else "(choose)", None)]
         if role == "propensity":
+            options = [("(not randomised)", None)] if optional else options
             options.append(("the same for everyone", _CONSTANT))
         if role.startswith("h"):
             options += [(f"{value} for everyone", value) for value in (-1, 0, 1)]

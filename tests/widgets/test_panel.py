@@ -90,6 +90,11 @@ def test_only_suitable_columns_are_offered(data):
     assert set(QUESTIONS) == set(ESTIMANDS)
 
 
+def test_a_reference_does_not_carry_over_to_another_treatment(data):
+    panel = choose(quick(data, treatment="g", covariates=["x"], categories=[]), treatment="a")
+    assert panel._analysis().model_options == {"reference": "0"}
+
+
 def test_covariates_can_be_searched_among_many(data):
     wide = data.join(data[["x"] * 200].set_axis([f"lab{i}" for i in range(200)], axis=1))
     picker = choose(hoif.panel(wide), outcome="y", treatment="a")._roles.covariates
