@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 DEBIAN := r-base-core r-base-dev pandoc chromium fonts-dejavu-core $(addprefix r-cran-, \
 	reticulate rlang testthat generics knitr rmarkdown mgcv ranger haven mice lintr roxygen2)
 
-.PHONY: demo test lint system rdocs speed calibration
+.PHONY: demo test lint system rdocs speed calibration rates sets
 
 demo: $(VENV)/.core
 	$(BIN)/hoif demo
@@ -36,6 +36,9 @@ speed: $(VENV)/.speed
 
 calibration: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.calibration
+
+rates sets: $(VENV)/.dev
+	$(BIN)/python -m benchmarks.$@
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

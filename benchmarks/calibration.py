@@ -22,11 +22,11 @@ import hoif
 from benchmarks import studies
 from benchmarks.calibration_report import STUDY, report
 from benchmarks.designs import DESIGNS, truth
+from benchmarks.pages import append, rewrite
 from hoif.nuisance import learners
 
 RESULTS = Path(__file__).parent / "results" / "calibration.csv"
 PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
-MARKER = "<!-- The rest of this page is written by benchmarks/calibration.py. -->"
 REPLICATES = {"glm": 500, "gbm": 500, "auto": 100}
 COLUMNS = ["design", "learner", "seed", "problem", "method", "error", "se", "k", "refuted"]
 
@@ -173,19 +173,15 @@ def main(argv: list[str] | None = None) -> None:
         deadline = time.monotonic() + 60 * arguments.minutes
         done = stored(path)
         check_current(done, arguments.learners, path)
-        path.parent.mkdir(parents=True, exist_ok=True)
         jobs = takewhile(lambda _: time.monotonic() < deadline, missing_jobs(done, arguments))
         parallel = Parallel(arguments.jobs, return_as="generator_unordered", batch_size=1)
         with TemporaryDirectory() as scratch:
             cache = arguments.cache or scratch
-            for rows in parallel(delayed(replicate)(job, cache) for job in jobs):
-                text = rows.to_csv(header=not path.exists(), index=False, float_format="%.5g")
-                with path.open("a") as file:
-                    file.write(text)
+            append(path, parallel(delayed(replicate)(job, cache) for job in jobs))
     tables = report(stored(path))
     print(tables)
     if path == RESULTS:
-        PAGE.write_text(PAGE.read_text().partition(MARKER)[0] + f"{MARKER}\n\n{tables}\n")
+        rewrite(PAGE, "benchmarks/calibration.py", tables)
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.designs import DESIGNS
+from benchmarks.pages import markdown
 from benchmarks.studies import STUDIES
 
 STUDY = "other estimands"
@@ -93,11 +94,11 @@ def report(replicates: pd.DataFrame) -> str:
     for (learner, problem), part in table.groupby(level=["learner", "problem"]):
         title = problem if problem == STUDY else f"{problem} problem"
         lines += ["", f'## `learner="{learner}"`, {title}', ""]
-        cells = [header, ["---"] * len(header)]
+        cells = []
         part = part.droplevel(["learner", "problem"])
         for key in ((d, m) for d in (*DESIGNS, *STUDIES) for m in METHODS if (d, m) in part.index):
             cells.append([key[0] if key[1] == METHODS[0] else "", key[1], *_figures(part.loc[key])])
-        lines += ["| " + " | ".join(row) + " |" for row in cells]
+        lines.append(markdown(header, cells))
         if (null := ("no_heterogeneity", "default")) in part.index:
             share = 100 * part.above[null]
             lines += ["", f"At the null, the 5% test of no heterogeneity rejected {share:.1f}%."]

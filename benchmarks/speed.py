@@ -178,6 +178,21 @@ def scale() -> None:
     for function in ("chain_terms", "chain_variances"):
         found = measure(haar, 10**6, 2**26, 4, function)
         row(f"order 4, Haar, n = 1,000,000, k = 2^26: `{function}`", *cost(found))
+    found = measure(efficient_fit, 10**5)
+    row(f"the efficient estimator of order {found.value}, n = 100,000: a whole fit", *cost(found))
+
+
+def efficient_fit(n: int) -> Callable[[], Any]:
+    import hoif
+    from benchmarks import rates
+
+    data, smoothness = rates.study(n, 0, rough=True), (rates.BETA, rates.BETA, rates.BETA_G)
+
+    def work() -> int:
+        model = hoif.ConditionalCovariance.from_formula("y ~ a | x", data)
+        return rates.fit(model, smoothness=smoothness).settings["order"]
+
+    return work
 
 
 def main() -> None:

@@ -4,13 +4,14 @@ Robins, Li, Tchetgen and van der Vaart (2008), "Higher order influence functions
 estimation of nonlinear functionals". Section and theorem numbers in this package are that paper's.
 """
 
-from hoif import datasets, r, ustat
+from hoif import datasets, r, rates, theory, ustat
 from hoif._version import __version__
 from hoif.data.files import read_table
 from hoif.errors import DataError, HoifWarning
 from hoif.models.ate import ATE
 from hoif.models.att import ATT
 from hoif.models.audit import audit
+from hoif.models.ball import confidence_ball, treatment_rules
 from hoif.models.covariance import ConditionalCovariance, ConditionalProduct, ConditionalVariance
 from hoif.models.custom import CustomFunctional
 from hoif.models.heterogeneity import EffectHeterogeneity
@@ -38,12 +39,16 @@ __all__ = [
     "VarianceWeightedATE",
     "__version__",
     "audit",
+    "confidence_ball",
     "datasets",
     "invert_test",
     "load",
     "panel",
     "pool",
     "r",
+    "rates",
     "read_table",
+    "theory",
+    "treatment_rules",
     "ustat",
 ]

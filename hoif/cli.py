@@ -5,6 +5,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from hoif._version import __version__
 from hoif.data.files import read_table
@@ -40,19 +41,25 @@ _NUMERIC_MODEL_OPTIONS = {
 _FIT_OPTIONS = {
     "order": "1 for plain AIPW, 2 or more to correct its bias (2)",
     "k": "number of basis functions (auto)",
-    "basis": "auto or splines (auto)",
-    "gram": "auto, pooled, training or estimation (auto)",
+    "basis": "auto, splines, haar, piecewise, legendre or daubechies (auto)",
+    "gram": "auto, pooled, training, estimation, or a density such as histogram (auto)",
     "method": "auto, exact or sampled, for terms above the second (auto)",
     "learner": "auto, glm or gbm (auto)",
     "folds": "number of folds (auto)",
     "repeats": "number of random splits to average (auto)",
     "clip": "smallest probability that is inverted (auto)",
+    "smoothness": "adaptive, or the derivatives of b, p and g, as in 0.5,0.5,1",
+    "bias_bound": "with --smoothness, the constant of a bound on the bias",
+    "degree": "of a piecewise or daubechies basis",
+    "estimator": "hoif, difference or subcube (hoif)",
     "seed": "seed for the splits and learners (0)",
     "n_jobs": "folds fitted at once; -1 for every core (1)",
 }
 
 
-def _value(text: str) -> int | float | str:
+def _value(text: str) -> Any:
+    if text.count(",") == 2:
+        return tuple(map(_value, text.split(",")))
     for kind in (int, float):
         with suppress(ValueError):
             return kind(text)

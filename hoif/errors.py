@@ -49,6 +49,10 @@ def near_match(name: object, candidates: Iterable[object]) -> str:
     return f" Did you mean {folded[close[0]]!r}?" if close else ""
 
 
+def is_auto(value: object) -> bool:
+    return isinstance(value, str) and value == "auto"
+
+
 def check_choice(option: str, value: object, choices: Iterable[str]) -> str:
     choices = list(choices)
     if not isinstance(value, str) or value not in choices:

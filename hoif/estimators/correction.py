@@ -12,7 +12,7 @@ from hoif.estimators.problem import Problem, Settings
 from hoif.estimators.start import head_start
 from hoif.functionals import Residuals
 from hoif.ustat import sampling
-from hoif.ustat.blocks import moment, row_dots
+from hoif.ustat.blocks import moment
 from hoif.ustat.clusters import cluster_pair_terms
 from hoif.ustat.cost import ALWAYS_EXACT
 from hoif.ustat.pairs import pair_terms
@@ -36,6 +36,8 @@ class Correction:
     """(q, rows): each row's first-order Hoeffding part of the terms."""
     growth: float = 0.0
     """The predicted ratio of successive terms' sizes, above order 2. Below 1 they shrink."""
+    crowding: Floats | None = None
+    """How often rows are close, over how often a density says they should be. 1 is right."""
 
     def mapped(self, matrix: Floats) -> "Correction":
         """For sums of the functionals, one for each row of `matrix`."""
@@ -71,7 +73,7 @@ def corrections(
     flat = moved.reshape(-1, problem.n)
     parts = [Moments.over(rows, z, problem.weights, flat) for rows in (train, test)]
     grams = Grams(parts[0], parts[1], STARTED_RIDGE if settings.head_start else PLAIN_RIDGE)
-    sizes = ladder(z.shape[1])
+    sizes = [z.shape[1]] if settings.sieve else ladder(z.shape[1])
     weight, (h, eps, delta) = problem.weights[:, test], (part[:, test] for part in residuals)
     fits: Floats = np.zeros((len(sizes), 1, 1, 1))
     if settings.head_start:
@@ -106,13 +108,13 @@ def corrections(
             if values is not None:
                 whitened = [values[:, :k] @ t[:k, :k] for t in whiteners]
                 arrays = zip(whitened, whitened, epses[s], deltas[s], weight, strict=True)
-                first = _first_variance(problem, h + found.start, test)
-                found = _extended(found, [Series(*a) for a in arrays], first, settings, rng)
+                first = first_variance(problem, h + found.start, test)
+                found = extended(found, [Series(*a) for a in arrays], first, settings, rng)
             out.append(found.mapped(problem.totals))
     return out
 
 
-def _first_variance(problem: Problem, h: Floats, rows: Ints) -> Floats:
+def first_variance(problem: Problem, h: Floats, rows: Ints) -> Floats:
     """Of each functional's mean over `rows`, roughly: the yardstick for Monte Carlo error."""
     totals = problem.totals
     shares = np.broadcast_to(problem.shares, (len(totals), problem.n))[:, rows]
@@ -121,15 +123,15 @@ def _first_variance(problem: Problem, h: Floats, rows: Ints) -> Floats:
     return np.square(h - shares * means).mean(axis=1) @ totals / len(rows)
 
 
-def _extended(
+def extended(
     second: Correction,
     series: Sequence[Series],
-    first_variance: Floats,
+    first: Floats,
     settings: Settings,
     rng: np.random.Generator,
 ) -> Correction:
     order = settings.terms_to
-    variance = first_variance + np.diag(second.covariances[0]).clip(0)
+    variance = first + np.diag(second.covariances[0]).clip(0)
     budget = sampling.BUDGET_FLOPS / settings.tasks
     # The folds' Monte Carlo errors in the variance average out, so each may be that much larger.
     slack = variance * np.sqrt(settings.tasks)
@@ -161,6 +163,7 @@ def _growth(series: Series) -> float:
     further middle row multiplies the variance by about E[(w z'G^-1 z)^2] / (k n).
     """
     n, k = series.right.shape
-    drift = np.linalg.eigvalsh(moment(series.right, series.weight) / n)[-1] - 1
-    leverage = series.weight * row_dots(series.right, series.right)
+    leverage, drift = series.weight * (series.right * series.right).sum(axis=1), 0.0
+    if not series.is_sparse:
+        drift = np.linalg.eigvalsh(moment(series.right, series.weight) / n)[-1] - 1
     return float(max(drift, np.sqrt(np.mean(leverage**2) / (k * n))))

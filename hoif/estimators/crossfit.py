@@ -14,6 +14,7 @@ from hoif.errors import DataError
 from hoif.estimators.bases import BasisRule, basis_rule
 from hoif.estimators.correction import Correction, corrections
 from hoif.estimators.problem import Problem, Settings
+from hoif.estimators.sieve_correction import sieve_corrections
 from hoif.functionals import Predictions, Residuals
 from hoif.nuisance.fit import Fitted, describe
 from hoif.nuisance.fold import FoldFits
@@ -46,7 +47,8 @@ def steps(settings: Settings) -> int:
 def cross_fit(problem: Problem, settings: Settings, tick: Callable[[], object]) -> list[Split]:
     threads = thread_budget() if effective_n_jobs(settings.n_jobs) == 1 else 1
     with reproducible():
-        rule = basis_rule(problem, settings) if settings.terms_to > 1 else None
+        wanted = settings.terms_to > 1 and settings.sieve is None
+        rule = basis_rule(problem, settings) if wanted else None
     repeats, folds = range(len(settings.labels)), range(settings.folds)
     rows = [_fold_rows(settings, repeat) for repeat in repeats]
 
@@ -64,7 +66,7 @@ def cross_fit(problem: Problem, settings: Settings, tick: Callable[[], object]) 
     predictions = [{name: fit.values for name, fit in one.items()} for one in fitted]
     residuals = [_residuals(problem, one) for one in predictions]
     found: list[list[list[Correction]]] = [[] for _ in repeats]
-    if rule is not None:
+    if settings.terms_to > 1:
         correct = partial(_correct, problem, settings, rule)
         found = list(run([partial(correct, predictions[r], residuals[r], r) for r in repeats]))
     h = [problem.totals @ one.h for one in residuals]
@@ -126,7 +128,7 @@ def _residuals(problem: Problem, predictions: Predictions) -> Residuals:
 def _correct(
     problem: Problem,
     settings: Settings,
-    rule: BasisRule,
+    rule: BasisRule | None,
     predictions: Predictions,
     residuals: Residuals,
     repeat: int,
@@ -134,5 +136,7 @@ def _correct(
 ) -> list[Correction]:
     train, test = _train_and_test(settings, repeat, fold)
     rng = np.random.default_rng([settings.seed, 2, repeat, fold])
+    if rule is None:
+        return sieve_corrections(problem, residuals, train, test, settings, rng)
     z = rule(problem, predictions, _fold_rows(settings, repeat), train)
     return corrections(z, problem, residuals, train, test, settings, rng)

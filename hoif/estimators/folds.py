@@ -1,18 +1,92 @@
 """Split rows, or whole clusters, into folds."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from hoif._types import Ints
-from hoif.errors import DataError
+from hoif._types import Floats, Ints
+from hoif.errors import DataError, check_integer, is_auto
 from hoif.estimators.problem import Problem, Stratum
 
 MAX_FOLDS = 50
+MAX_REPEATS = 100
 MIN_FOLD_ROWS = 10
 MIN_FOLD_CLUSTERS = 4
 _FEWEST = 3  # units in a required stratum: with fewer, its variance cannot be estimated
+
+
+def settled(
+    problem: Problem,
+    folds: int | str | Ints,
+    repeats: int | str,
+    seed: int,
+    order: int,
+    nuisance: Mapping[str, Floats],
+) -> list[Ints]:
+    if not is_auto(repeats):
+        repeats = check_integer("repeats", repeats, 1, MAX_REPEATS)
+    require_splittable(problem, order, 2)
+    if isinstance(folds, np.ndarray):
+        if not is_auto(repeats) and repeats != len(folds):
+            raise DataError("Fold labels fix the splits, so they cannot be repeated. Drop repeats.")
+        for name, values in nuisance.items():
+            if len(values) != len(folds):
+                raise DataError(
+                    f"nuisance[{name!r}] has {len(values)} columns and folds has {len(folds)}. "
+                    "Give both a column for each repeat."
+                )
+        if len(folds) > MAX_REPEATS or np.ptp(folds.max(axis=1)):
+            raise DataError(
+                f"folds must hold at most {MAX_REPEATS} splits into equally many folds."
+            )
+        for labels in folds:
+            _check_labels(problem, labels, order, nuisance)
+        return list(folds)
+    if nuisance:
+        raise DataError(
+            "nuisance= needs folds= to hold each row's fold label: the correction pairs only rows "
+            "whose predictions came from the same training rows."
+        )
+    if is_auto(folds):
+        most = most_folds(problem, order)
+        count = min(5 if problem.n < 100_000 else 2, most)
+    else:
+        count = check_integer("folds", folds, 2, MAX_FOLDS)
+        require_splittable(problem, order, count)
+    if isinstance(repeats, str):
+        repeats = 3 if problem.n < 10_000 else 1
+    rngs = (np.random.default_rng([seed, 0, repeat]) for repeat in range(repeats))
+    drawn = [random_labels(problem, count, rng) for rng in rngs]
+    if problem.clusters is not None:
+        for labels in drawn:
+            _check_labels(problem, labels, order, nuisance)
+    return drawn
+
+
+def _check_labels(
+    problem: Problem, labels: Ints, order: int, nuisance: Mapping[str, Floats]
+) -> None:
+    sizes = np.bincount(labels)
+    if not 2 <= len(sizes) <= MAX_FOLDS or sizes.min() < max(order, 2):
+        raise DataError(
+            f"folds must label 2 to {MAX_FOLDS} folds of at least {max(order, 2)} rows, "
+            f"but labels {len(sizes):,}, the smallest with {sizes.min()}. Merge or split them."
+        )
+    if problem.clusters is not None:
+        cells = np.unique(problem.clusters * len(sizes) + labels)
+        if len(cells) > problem.units or np.bincount(cells % len(sizes)).min() < 2:
+            raise DataError(
+                "With groups=, folds must keep each cluster whole and hold at least two clusters "
+                "each. Assign folds by cluster."
+            )
+    for regression in problem.regressions:
+        rows = regression.rows if regression.classes is None else regression.target > 0
+        if len(np.unique(labels[rows])) < 2 and regression.name not in nuisance:
+            raise DataError(
+                f"One fold holds all {rows.sum()} rows that {regression.name!r} is "
+                "learned from, leaving none to train on. Stratify the folds."
+            )
 
 
 def most_folds(problem: Problem, order: int) -> int:

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from hoif._types import Floats, Ints
+from hoif.basis.cube import Column
 from hoif.basis.terms import Axis
+from hoif.estimators.sieve import Sieve
 from hoif.functionals import Functional, Regression
 
 
@@ -33,6 +35,8 @@ class Problem:
     clusters: Ints | None = None
     """Each row's cluster, numbered in order of first appearance."""
     term_names: Sequence[str] = ()
+    columns: Sequence[Column] = ()
+    """The covariates on their own scale, for the paper's bases."""
 
     @property
     def n(self) -> int:
@@ -96,6 +100,10 @@ class Settings:
     """For each repeat, each row's fold."""
     seed: int
     n_jobs: int
+    sieve: Sieve | None = None
+    """Set if the basis is one of the paper's."""
+    bias_bound: float = 0.0
+    """In the parameters' units."""
 
     @property
     def head_start(self) -> bool:

@@ -1,47 +1,39 @@
 """Check `fit`'s options against each other and the problem, and settle each "auto"."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import joblib
 import numpy as np
 
 from hoif._resources import available_memory, gigabytes
-from hoif._types import Floats, Ints
+from hoif._types import Floats
 from hoif.basis.gram import GRAMS
-from hoif.errors import DataError, check_choice, check_integer
+from hoif.basis.sieves import FAMILIES, LOCAL
+from hoif.errors import DataError, check_choice, check_integer, is_auto
 from hoif.estimators import folds as splitting
+from hoif.estimators import sieve
 from hoif.estimators.problem import Problem, Settings
 from hoif.nuisance.fit import by_role, check_suits
 from hoif.nuisance.learners import External
 from hoif.ustat import cost
+from hoif.ustat.plan import MAX_EXACT_ORDER
 
 MAX_K = 2000
-MAX_REPEATS = 100
-BASES = ("auto", "splines")
+BASES = ("auto", "splines", *FAMILIES)
+_SEQUENCES = (list, tuple, np.ndarray)
 
 
-def is_auto(value: object) -> bool:
-    return isinstance(value, str) and value == "auto"
+class DefaultOrder(int):
+    """Tells `fit`'s own 2 from a 2 that the user wrote, which `smoothness` must not override."""
 
 
-def resolve(
-    problem: Problem,
-    *,
-    order: int,
-    k: int | str,
-    basis: str | Floats,
-    gram: str,
-    method: str,
-    learner: Any,
-    nuisance: Mapping[str, Floats],
-    folds: int | str | Ints,
-    repeats: int | str,
-    seed: int,
-    n_jobs: int,
-) -> Settings:
-    order = check_integer("order", order, 1, cost.MAX_ORDER)
-    seed = check_integer("seed", seed, 0)
+def resolve(problem: Problem, options: dict[str, Any]) -> Settings:
+    """`options` are all of `fit`'s that concern the estimator."""
+    order = check_integer("order", options["order"], 1, cost.MAX_ORDER)
+    seed, n_jobs = check_integer("seed", options["seed"], 0), options["n_jobs"]
     if check_integer("n_jobs", n_jobs, -1) == 0:
         raise DataError("n_jobs must be a number of workers, or -1 for all of them, not 0.")
     if order > 2 and problem.clusters is not None:
@@ -49,36 +41,25 @@ def resolve(
             f"With groups=, the order is at most 2: the terms of order {order} would join rows of "
             "one cluster. Use order=2."
         )
+    k, basis, gram, method = (options[name] for name in ("k", "basis", "gram", "method"))
+    on_sieve = sieve.is_wanted(basis, gram, options["degree"], options["smoothness"])
     terms_to = order if order > 1 or all(map(is_auto, (k, basis, gram, method))) else 2
-    learners = _learners(problem, learner, nuisance)
+    nuisance, folds = options["nuisance"], options["folds"]
+    learners = _learners(problem, options["learner"], nuisance)
     if n_jobs != 1 and any(isinstance(one, External) for one in learners.values()):
         raise DataError("An R learner runs in this R session alone, so it needs n_jobs=1.")
-    labels = _labels(problem, folds, repeats, seed, terms_to, nuisance)
-    gram = _gram(gram, terms_to)
-    k_is_exact = not is_auto(k)
-    k, most_k = _sizes(problem, k, basis, terms_to)
-
-    rows = int(np.bincount(labels[0]).max())
-    tasks = len(labels) * (int(labels[0].max()) + 1)
-    workers = min(joblib.effective_n_jobs(n_jobs), tasks)
-    calls = tasks * len(problem.functionals)
+    if is_auto(folds) and options["smoothness"] is not None:
+        folds = 2  # with k above n, the pairs within a fold are what counts
+    labels = splitting.settled(problem, folds, options["repeats"], seed, terms_to, nuisance)
     method = check_choice("method", method, cost.METHODS)
-    if method == "sampled" and order < 3:
-        raise DataError("method='sampled' applies from order 3; orders 1 and 2 are always exact.")
-    method = cost.choose_method(rows, most_k, max(order, 2), method, calls)
-    if order > 2:
-        # A fold holds its basis, and a whitened copy for each functional.
-        copies = workers * (1 + len(problem.functionals))
-        cost.require_affordable(rows, most_k, order, method, calls=calls, copies=copies)
-    _require_memory(problem, most_k, workers)
-    return Settings(
+    settings = Settings(
         order,
         terms_to,
-        k,
-        most_k,
-        k_is_exact,
+        0,
+        0,
+        not is_auto(k),
         basis,
-        gram,
+        "",
         method,
         learners,
         nuisance,
@@ -86,6 +67,71 @@ def resolve(
         seed,
         n_jobs,
     )
+    if options["bias_bound"] is not None and not isinstance(options["smoothness"], _SEQUENCES):
+        raise DataError("bias_bound= goes with smoothness=, as three numbers.")
+    if on_sieve:
+        settings = _on_sieve(problem, settings, options)
+    else:
+        least, most = _sizes(problem, k, basis, terms_to)
+        settings = replace(settings, k=least, most_k=most, gram=_gram(gram, terms_to))
+    if method == "sampled" and settings.order < 3:
+        raise DataError("method='sampled' applies from order 3; orders 1 and 2 are always exact.")
+    found = settings.sieve
+    if found and found.densities and found.family in LOCAL:
+        return replace(settings, method=_local_method(found, method))
+    return _affordable(problem, settings)
+
+
+def _on_sieve(problem: Problem, settings: Settings, options: dict[str, Any]) -> Settings:
+    if problem.clusters is not None:
+        raise DataError("groups= needs the default basis or 'splines', and no smoothness=.")
+    given = {
+        "order": None if isinstance(options["order"], DefaultOrder) else settings.terms_to,
+        "k": check_integer("k", options["k"], 1) if settings.k_is_exact else None,
+    }
+    rows, bound = problem.informative_rows // settings.folds, options["bias_bound"]
+    if bound is not None and not (isinstance(bound, Real) and 0 <= float(bound) < np.inf):
+        raise DataError(f"bias_bound must be a number, 0 or more, not {bound!r}.")
+    found = sieve.resolve(problem.columns, rows, options | given, undersmooth=bound is None)
+    if not found.densities:
+        _gram(found.gram, found.order)
+        _sizes(problem, found.k, "splines", found.order)
+    return replace(
+        settings,
+        order=settings.order if options["smoothness"] is None else found.order,
+        terms_to=found.order,
+        k=found.k,
+        most_k=found.k,
+        basis=found.family,
+        gram=found.gram,
+        sieve=found,
+        bias_bound=float(bound) * rows**-found.plan.rate if bound and found.plan else 0.0,
+    )
+
+
+def _local_method(found: sieve.Sieve, method: str) -> str:
+    if found.nested or found.robust:
+        if method == "sampled":
+            raise DataError("This estimator's terms are always exact. Leave method= out.")
+        return "exact"
+    # Exact terms of a high order multiply a cell's polynomials together.
+    cheap = found.order <= (MAX_EXACT_ORDER if found.degree == 0 else cost.ALWAYS_EXACT)
+    chosen = ("exact" if cheap else "sampled") if method == "auto" else method
+    return cost.choose_method(0, 0, found.order, chosen)
+
+
+def _affordable(problem: Problem, settings: Settings) -> Settings:
+    """With the method for a dense basis settled."""
+    rows, order, k = int(np.bincount(settings.labels[0]).max()), settings.order, settings.most_k
+    workers = min(joblib.effective_n_jobs(settings.n_jobs), settings.tasks)
+    calls = settings.tasks * len(problem.functionals)
+    method = cost.choose_method(rows, k, max(order, 2), settings.method, calls)
+    if order > 2:
+        # A fold holds its basis, and a whitened copy for each functional.
+        copies = workers * (1 + len(problem.functionals))
+        cost.require_affordable(rows, k, order, method, calls=calls, copies=copies)
+    _require_memory(problem, k, workers)
+    return replace(settings, method=method)
 
 
 def _learners(problem: Problem, learner: Any, nuisance: Mapping[str, Floats]) -> dict[str, Any]:
@@ -101,79 +147,6 @@ def _learners(problem: Problem, learner: Any, nuisance: Mapping[str, Floats]) ->
     for regression in learned:
         check_suits(chosen[regression.role], regression)
     return {r.role: chosen[r.role] for r in learned}
-
-
-def _labels(
-    problem: Problem,
-    folds: int | str | Ints,
-    repeats: int | str,
-    seed: int,
-    order: int,
-    nuisance: Mapping[str, Floats],
-) -> list[Ints]:
-    if not is_auto(repeats):
-        repeats = check_integer("repeats", repeats, 1, MAX_REPEATS)
-    splitting.require_splittable(problem, order, 2)
-    if isinstance(folds, np.ndarray):
-        if not is_auto(repeats) and repeats != len(folds):
-            raise DataError("Fold labels fix the splits, so they cannot be repeated. Drop repeats.")
-        for name, values in nuisance.items():
-            if len(values) != len(folds):
-                raise DataError(
-                    f"nuisance[{name!r}] has {len(values)} columns and folds has {len(folds)}. "
-                    "Give both a column for each repeat."
-                )
-        if len(folds) > MAX_REPEATS or np.ptp(folds.max(axis=1)):
-            raise DataError(
-                f"folds must hold at most {MAX_REPEATS} splits into equally many folds."
-            )
-        for labels in folds:
-            _check_labels(problem, labels, order, nuisance)
-        return list(folds)
-    if nuisance:
-        raise DataError(
-            "nuisance= needs folds= to hold each row's fold label: the correction pairs only rows "
-            "whose predictions came from the same training rows."
-        )
-    if is_auto(folds):
-        most = splitting.most_folds(problem, order)
-        count = min(5 if problem.n < 100_000 else 2, most)
-    else:
-        count = check_integer("folds", folds, 2, splitting.MAX_FOLDS)
-        splitting.require_splittable(problem, order, count)
-    if isinstance(repeats, str):
-        repeats = 3 if problem.n < 10_000 else 1
-    rngs = (np.random.default_rng([seed, 0, repeat]) for repeat in range(repeats))
-    drawn = [splitting.random_labels(problem, count, rng) for rng in rngs]
-    if problem.clusters is not None:
-        for labels in drawn:
-            _check_labels(problem, labels, order, nuisance)
-    return drawn
-
-
-def _check_labels(
-    problem: Problem, labels: Ints, order: int, nuisance: Mapping[str, Floats]
-) -> None:
-    sizes = np.bincount(labels)
-    if not 2 <= len(sizes) <= splitting.MAX_FOLDS or sizes.min() < max(order, 2):
-        raise DataError(
-            f"folds must label 2 to {splitting.MAX_FOLDS} folds of at least {max(order, 2)} rows, "
-            f"but labels {len(sizes):,}, the smallest with {sizes.min()}. Merge or split them."
-        )
-    if problem.clusters is not None:
-        cells = np.unique(problem.clusters * len(sizes) + labels)
-        if len(cells) > problem.units or np.bincount(cells % len(sizes)).min() < 2:
-            raise DataError(
-                "With groups=, folds must keep each cluster whole and hold at least two clusters "
-                "each. Assign folds by cluster."
-            )
-    for regression in problem.regressions:
-        rows = regression.rows if regression.classes is None else regression.target > 0
-        if len(np.unique(labels[rows])) < 2 and regression.name not in nuisance:
-            raise DataError(
-                f"One fold holds all {rows.sum()} rows that {regression.name!r} is "
-                "learned from, leaving none to train on. Stratify the folds."
-            )
 
 
 def _gram(gram: str, order: int) -> str:

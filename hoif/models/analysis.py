@@ -9,6 +9,7 @@ from hoif.errors import DataError, check_choice, near_match
 from hoif.models import sensitivity
 from hoif.models.ate import ATE
 from hoif.models.att import ATT
+from hoif.models.ball import treatment_rules
 from hoif.models.base import Model, fit_defaults
 from hoif.models.covariance import ConditionalCovariance, ConditionalProduct, ConditionalVariance
 from hoif.models.custom import CustomFunctional
@@ -16,6 +17,7 @@ from hoif.models.heterogeneity import EffectHeterogeneity
 from hoif.models.missing import MissingMean
 from hoif.models.structural import MarginalStructuralModel
 from hoif.models.weighted_ate import VarianceWeightedATE
+from hoif.results.ball import RuleSet
 from hoif.results.result import Result
 from hoif.results.sensitivity import Sensitivity
 
@@ -64,6 +66,10 @@ class Analysis:
     fit_options: dict[str, Any] = field(default_factory=dict)
     grid: dict[str, Any] | None = None
     """The options of a sensitivity analysis, if there is one."""
+    smoothness: bool = False
+    """Whether to add the interval under each usual assumption of smoothness."""
+    better: str | None = None
+    """Which outcomes are the good ones, if a trial's treatment rules are to be added."""
 
     @classmethod
     def of(cls, formula: Any, estimand: str, options: dict[str, Any]) -> "Analysis":
@@ -74,12 +80,24 @@ class Analysis:
             hint = near_match(name, (*model, *fit))
             raise DataError(f"The estimand {estimand!r} has no argument {name!r}.{hint}")
         parts = ({k: v for k, v in options.items() if k in names} for names in (model, fit))
-        return cls(formula, estimand, *parts)
+        return cls(formula, estimand, next(parts), next(parts))
 
     def model(self, data: Any) -> Model:
         model = ESTIMANDS[check_choice("estimand", self.estimand, ESTIMANDS)]
-        formula = self.formula.text if isinstance(self.formula, Roles) else self.formula
-        return model.from_formula(formula, data, **self.model_options)
+        return model.from_formula(self._formula, data, **self.model_options)
+
+    @property
+    def _formula(self) -> Any:
+        return self.formula.text if isinstance(self.formula, Roles) else self.formula
+
+    @property
+    def rule_options(self) -> dict[str, Any]:
+        """Of `fit`'s options, only these mean the same for the rules."""
+        shared = {n: value for n, value in self.fit_options.items() if n in ("learner", "seed")}
+        return {"better": self.better, **shared}
+
+    def rules(self, data: Any) -> RuleSet:
+        return treatment_rules(self._formula, data, **self.model_options, **self.rule_options)
 
     def run(self, data: Any) -> Result:
         return self.model(data).fit(**self.fit_options)

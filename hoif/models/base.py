@@ -9,17 +9,22 @@ from hoif.basis.terms import Axis
 from hoif.data import build
 from hoif.data.formula import TREATMENT
 from hoif.data.sample import Sample
-from hoif.errors import DataError, near_match, warn
-from hoif.estimators.crossfit import cross_fit, steps
+from hoif.errors import DataError, check_choice, is_auto, near_match, warn
+from hoif.estimators.crossfit import Split, cross_fit, steps
 from hoif.estimators.problem import Problem, Settings
-from hoif.estimators.settings import resolve
+from hoif.estimators.settings import DefaultOrder, resolve
 from hoif.models import checks, design, supplied
+from hoif.models import smoothness as smoothness_maps
 from hoif.models.assignment import per_row
 from hoif.models.estimand import Estimand
+from hoif.models.paired import covariate_columns, paired_record
 from hoif.models.progress import Progress, ticking
 from hoif.models.report import build_record
+from hoif.results.record import Record
 from hoif.results.result import Result
+from hoif.results.smoothness import SmoothnessMap
 
+_ORDER = DefaultOrder(2)
 _PER_ROW = ("by", "second_outcome", "h1", "h2", "h3", "h4")
 
 
@@ -107,11 +112,11 @@ class Model(ABC):
 
     def fit(
         self,
-        order: int = 2,
+        order: int = _ORDER,
         *,
         k: int | str = "auto",
         basis: Any = "auto",
-        gram: str = "auto",
+        gram: Any = "auto",
         method: str = "auto",
         learner: Any = "auto",
         nuisance: Any = None,
@@ -121,6 +126,10 @@ class Model(ABC):
         seed: int = 0,
         n_jobs: int = 1,
         progress: Progress = "auto",
+        smoothness: Any = None,
+        bias_bound: float | None = None,
+        degree: int | None = None,
+        estimator: str = "hoif",
         start_params: Any = None,
     ) -> Result:
         """Estimate, with the first-order bias removed as far as the basis can see it.
@@ -133,9 +142,12 @@ class Model(ABC):
         k : int
             The number of basis functions. More remove more bias and widen the interval.
         basis : "auto", "splines", or an array with a row per subject and a column per function
+            Or one of the paper's: "haar", "piecewise", "legendre" or "daubechies".
         gram : "auto", "pooled", "training" or "estimation"
             Which rows estimate the Gram matrix: by default all of them at order 2, and the
-            training rows above.
+            training rows above. With the paper's bases it may come from a density: "density" (the
+            best by cross-validation), "histogram", "marginals", "parametric", "uniform", or a known
+            function; or from several, "multiple" or a list, for the multiply robust estimator.
         method : "auto", "exact" (to order 7) or "sampled"
             How terms above the second are computed.
         learner : "auto", "glm", "gbm", a scikit-learn estimator, or a dict of these
@@ -156,22 +168,63 @@ class Model(ABC):
         progress : "auto", True, False, or a function
             "auto" shows a bar in a terminal or notebook once a fit has run for two seconds. A
             function is called with the share done, and may raise an exception to stop the fit.
+        smoothness : (beta_b, beta_p, beta_g), or "adaptive"
+            The derivatives that b, p and the density g are assumed to have. The order, k and the
+            estimator are then those that the paper prescribes; see `hoif.rates.plan`.
+        bias_bound : C
+            With `smoothness`, widen the interval by C n^-rate in place of raising k.
+        degree : int
+            Of the polynomials that the "piecewise" or "daubechies" basis holds.
+        estimator : "hoif", "difference" or "subcube"
+            The last two compare close pairs of rows, and fit no learner.
         start_params
             Passed by statsmodels' MICE. The estimate is the same from any start.
         """
         method_options = {"order": order, "k": k, "basis": basis, "gram": gram, "method": method}
         fit_options = {"learner": learner, "nuisance": nuisance, "clip": clip, "n_jobs": n_jobs}
         split_options = {"folds": folds, "repeats": repeats, "seed": seed}
-        problem, settings, level = self._plan(method_options | fit_options | split_options)
-        with ticking(progress, steps(settings)) as tick:
-            fitted = cross_fit(problem, settings, tick)
-        sample, estimand = self._sample, self._estimand
-        record = build_record(type(self).__name__, sample, estimand, settings, level, fitted)
-        said = set(checks.left_out(sample))
+        rate_options = {"smoothness": smoothness, "bias_bound": bias_bound, "degree": degree}
+        options = method_options | fit_options | split_options | rate_options
+        if check_choice("estimator", estimator, ("hoif", "difference", "subcube")) == "hoif":
+            return self._cross_fitted({**options, "progress": progress})[0]
+        given = {n: v for n, v in options.items() if v is not fit_defaults()[n] and not is_auto(v)}
+        name = type(self).__name__
+        return self._announced(paired_record(name, self._sample, self._estimand, estimator, given))
+
+    def _cross_fitted(self, options: dict[str, Any]) -> tuple[Result, Problem, list[Split]]:
+        problem, settings, level = self._plan(options)
+        with ticking(options.get("progress", "auto"), steps(settings)) as tick:
+            splits = cross_fit(problem, settings, tick)
+        name = type(self).__name__
+        record = build_record(name, self._sample, self._estimand, settings, level, splits)
+        return self._announced(record), problem, splits
+
+    def _announced(self, record: Record) -> Result:
+        said = set(checks.left_out(self._sample))
         for message in record.warnings:
             if message not in said:
                 warn(message)
         return Result(record)
+
+    def smoothness_map(
+        self,
+        smoothness: Any = None,
+        *,
+        parameter: str | None = None,
+        alpha: float = 0.05,
+        **options: Any,
+    ) -> SmoothnessMap:
+        """The interval under each of several assumptions of smoothness, as a table and a plot.
+
+        Parameters
+        ----------
+        smoothness : a list of (beta_b, beta_p, beta_g), or of one number for all three
+            By default, from an eighth of a derivative for each continuous covariate to one.
+        parameter : by default the first
+        alpha : the intervals are 100 (1 - alpha)%
+        **options : as for `fit`
+        """
+        return smoothness_maps.run(self, smoothness, parameter, alpha, options)
 
     def _plan(self, options: dict[str, Any]) -> tuple[Problem, Settings, float]:
         """Check `fit`'s options, of which any may be left out, without fitting. The last value is
@@ -180,8 +233,9 @@ class Model(ABC):
         for name in options.keys() - fit_defaults().keys():
             raise DataError(f"fit has no option {name!r}.{near_match(name, fit_defaults())}")
         options = {**fit_defaults(), **options}
-        del options["progress"]
-        level = checks.clip_level(options.pop("clip"), estimand, sample.weights)
+        if options["bias_bound"] is not None and estimand.reading.quotient:
+            raise DataError("bias_bound= cannot widen an interval by test inversion. Leave it out.")
+        level = checks.clip_level(options["clip"], estimand, sample.weights)
         problem = Problem(
             functionals=estimand.functionals(level),
             regressions=estimand.regressions,
@@ -190,11 +244,12 @@ class Model(ABC):
             strata=estimand.strata,
             clusters=sample.clusters,
             term_names=sample.term_names,
+            columns=covariate_columns(sample),
         )
         options["basis"] = supplied.basis_columns(options["basis"], sample)
         options["nuisance"] = supplied.predictions(options["nuisance"], estimand, sample)
         options["folds"] = supplied.fold_labels(options["folds"], sample)
-        return problem, resolve(problem, **options), level
+        return problem, resolve(problem, options), level
 
 
 def fit_defaults() -> dict[str, Any]:

@@ -9,11 +9,10 @@ import numpy as np
 
 from hoif._types import Floats, Ints
 from hoif.data.sample import Sample, describe_counts
-from hoif.errors import DataError
+from hoif.errors import DataError, is_auto
 from hoif.estimators.convergence import divergence
 from hoif.estimators.crossfit import Split
 from hoif.estimators.problem import Stratum
-from hoif.estimators.settings import is_auto
 from hoif.functionals import Regression
 from hoif.models.estimand import Estimand, Group
 from hoif.results.record import Estimates
@@ -21,6 +20,7 @@ from hoif.results.record import Estimates
 _FEW = 10
 _LISTED = 8
 _UNSTABLE = 3
+_MISFIT = 0.3
 
 
 def clip_level(clip: Any, estimand: Estimand, weights: Floats | None) -> float:
@@ -206,10 +206,29 @@ def learner_trouble(repeats: Sequence[Split]) -> Iterator[str]:
         yield f"The learner for {name!r} warned: {text}"
 
 
+def density_misfit(repeats: Sequence[Split], order: int) -> Iterator[str]:
+    found = [fold[-1].crowding for split in repeats for fold in split.corrections]
+    if order < 2 or found[0] is None:
+        return
+    crowding = np.mean([one for one in found if one is not None], axis=0)
+    yield from crowded(crowding[np.abs(crowding - 1).argmax()])
+
+
+def crowded(ratio: float) -> Iterator[str]:
+    if abs(ratio - 1) > _MISFIT:
+        yield (
+            f"Rows lie close together {ratio:.2f} times as often as the density says, so the "
+            "correction is off by a like factor at order 2, and higher orders may not mend that. "
+            "Drop covariates that nearly repeat others, or use the default basis."
+        )
+
+
 def diverging_series(repeats: Sequence[Split], order: int) -> Iterator[str]:
     if found := divergence(repeats, order):
+        remedy = (
+            f"k={found.safe_k}, at which the terms shrink" if found.safe_k > 1 else "a smaller k"
+        )
         yield (
             f"The series is diverging: the term of order {order} is {found.ratio:.1f} times the "
-            f"size of the one before, so this estimate is unreliable. Use k={found.safe_k}, at "
-            "which the terms shrink, or order=2."
+            f"size of the one before, so this estimate is unreliable. Use {remedy}, or order=2."
         )

@@ -42,6 +42,12 @@ def python(analysis: Analysis, source: Source) -> str:
     if analysis.grid is not None:
         options = _pairs({**analysis.grid, **analysis.fit_options})
         lines += [_call("sensitivity = model.sensitivity", options), "print(sensitivity)"]
+    if analysis.smoothness:
+        options = _pairs(analysis.fit_options)
+        lines += [_call("smoothness = model.smoothness_map", options), "print(smoothness)"]
+    if analysis.better is not None:
+        options = [formula, "data", *_pairs({**analysis.model_options, **analysis.rule_options})]
+        lines += [_call("rules = hoif.treatment_rules", options), "print(rules)"]
     return "\n".join(lines)
 
 
@@ -62,8 +68,13 @@ def r(analysis: Analysis, source: Source) -> str:
     ]
     lines = ["library(hoifr)\n", reading, _call("result <- hoif", arguments), "summary(result)"]
     if analysis.grid is not None:
-        arguments += _r_pairs(analysis.grid)
-        lines += [_call("sensitivity <- hoif_sensitivity", arguments), "sensitivity"]
+        options = arguments + _r_pairs(analysis.grid)
+        lines += [_call("sensitivity <- hoif_sensitivity", options), "sensitivity"]
+    if analysis.smoothness:
+        lines += [_call("smoothness <- hoif_smoothness", arguments), "smoothness"]
+    if analysis.better is not None:
+        options = arguments[:2] + _r_pairs({**analysis.model_options, **analysis.rule_options})
+        lines += [_call("rules <- hoif_rules", options), "rules"]
     return "\n".join(lines)
 
 

@@ -85,6 +85,7 @@ class ConditionalVariance(Model):
         return replace(
             covariance(sample.outcome, None),
             names=("var",),
+            constancy="The variance is the same at all values of the covariates.",
             words=(
                 f"var: the variance of {sample.outcome.name} among subjects with the same "
                 "covariates, averaged over the covariates. Structure that the learner and the "
@@ -126,6 +127,7 @@ class ConditionalProduct(Model):
         return replace(
             base,
             names=("product",),
+            differenced=(),
             functionals=lambda clip: [conditional_product(y, a, b, p, sample.n, ("outcome",))],
             words=(f"product: {words} given the covariates, averaged over the covariates.",),
         )
@@ -156,6 +158,7 @@ def covariance(outcome: Variable, treatment: Variable | None) -> Estimand:
         words=(),
         assumptions=(),
         facts=tuple(facts),
+        differenced=[(b.target, p.target)],
     )
 
 

@@ -46,6 +46,10 @@ class Estimand:
     least_known: float = 1.0
     """The smallest probability that is known by design, and so needs no clipping."""
     tilted: bool = False
+    differenced: Sequence[tuple[Floats, Floats]] = ()
+    """If every functional is a conditional covariance, the two variables of each."""
+    constancy: str = ""
+    """What must be constant for subcubes to estimate it."""
     scopes: Sequence[Mask] = ()
     """For each parameter, the rows that it describes, if those are not all."""
 

@@ -56,7 +56,7 @@ class EffectHeterogeneity(Model):
         self._from_arrays([outcome, treatment], covariates, missing, weights, groups, **own)
 
     def _define(self, sample: Sample, **own: Any) -> Estimand:
-        assigned = trial_assignment(sample, own, type(self).__name__)
+        assigned = trial_assignment(sample, own)
         outcomes = {"outcome": sample.outcome}
         if "second_outcome" in sample.extras:
             outcomes["second"] = sample.extras["second_outcome"].numeric("second outcome")
@@ -110,10 +110,10 @@ class EffectHeterogeneity(Model):
         )
 
 
-def trial_assignment(sample: Sample, own: dict[str, Any], who: str) -> Assignment:
+def trial_assignment(sample: Sample, own: dict[str, Any]) -> Assignment:
     if own.get("propensity") is None:
         raise DataError(
-            f"{who} is for a randomised trial. Give propensity=, the probability of treatment by "
+            "This is for a randomised trial. Give propensity=, the probability of treatment by "
             "design: 0.5, say, or a column."
         )
     return assignment(sample, own, most=2)

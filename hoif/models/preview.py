@@ -4,8 +4,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from hoif.errors import DataError, collected_warnings
-from hoif.models import checks, design
+from hoif.models import checks, design, smoothness
 from hoif.models.analysis import Analysis, Roles
+from hoif.models.ball import planned_rules
 from hoif.models.base import Model
 from hoif.models.questions import QUESTIONS
 
@@ -47,6 +48,10 @@ def _planned(analysis: Analysis, data: Any) -> Model:
     model._plan(analysis.fit_options)
     if analysis.grid is not None:
         analysis.check_grid(model)
+    if analysis.smoothness:
+        smoothness.planned(model, None, analysis.fit_options)
+    if analysis.better is not None:
+        planned_rules(model, data, **analysis.rule_options)
     return model
 
 
@@ -62,6 +67,9 @@ def _blamed(analysis: Analysis, data: Any, message: str) -> dict[str, str]:
 
     if analysis.grid is not None and mended(grid=None):
         return {"tilts": message}
+    for name, off in (("better", None), ("smoothness", False)):
+        if getattr(analysis, name) and mended(**{name: off}):
+            return {name: message}
     for group in ("fit_options", "model_options"):
         options = getattr(analysis, group)
         for name in sorted(options, key=lambda name: name not in message):

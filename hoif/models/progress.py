@@ -7,8 +7,7 @@ from itertools import count
 
 from tqdm import tqdm
 
-from hoif.errors import DataError
-from hoif.estimators.settings import is_auto
+from hoif.errors import DataError, is_auto
 
 Progress = bool | str | Callable[[float], object]
 

@@ -1,6 +1,8 @@
 """Assemble a result's record from the fitted folds."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -32,12 +34,12 @@ def build_record(
     }
     clipped = checks.clipped_rows(estimand.groups, predictions, clip)
     orders = range(1, settings.order + 1)
-    by_order = _estimates(estimand, orders, [pooling.estimate(repeats, m) for m in orders])
+    by_order = on_parameters(estimand, orders, [pooling.estimate(repeats, m) for m in orders])
     by_k = second_order = None
     if settings.terms_to > 1:
         sizes = pooling.sizes(repeats)
         found = [pooling.estimate(repeats, settings.terms_to, k) for k in sizes]
-        by_k = _estimates(estimand, sizes, found)
+        by_k = on_parameters(estimand, sizes, found)
         second_order = _second_order(estimand, repeats)
 
     source_order = np.argsort(sample.source_rows)
@@ -59,6 +61,7 @@ def build_record(
             *estimand.facts,
             ("Covariates", sample.covariate_text),
             *design.facts(sample),
+            *_smoothness_facts(settings),
         ),
         nobs=sample.n,
         settings={
@@ -72,6 +75,7 @@ def build_record(
             "repeats": len(repeats),
             "clip": clip if estimand.groups else None,
             "seed": settings.seed,
+            **_sieve_settings(settings),
         },
         diagnostics={
             "rows_dropped": sample.dropped,
@@ -86,8 +90,13 @@ def build_record(
             *checks.unsupported_rows(overlapping, predictions),
             *checks.exact_fits(estimand.regressions, predictions),
             *checks.worse_than_constant(given, predictions),
-            *checks.unstable_correction(estimand, by_order),
+            *(
+                []
+                if settings.sieve and settings.sieve.words
+                else checks.unstable_correction(estimand, by_order)
+            ),
             *checks.weak_denominator(by_order),
+            *checks.density_misfit(repeats, settings.order),
             *checks.learner_trouble(repeats),
             *checks.diverging_series(repeats, settings.order),
         ),
@@ -95,13 +104,28 @@ def build_record(
         by_k=by_k,
         second_order=second_order,
         version=__version__,
-        reading=estimand.reading,
+        reading=replace(estimand.reading, bias_bound=settings.bias_bound),
         freedom=design.degrees_of_freedom(sample, estimand),
         rows={name: np.asarray(values)[:, source_order] for name, values in rows.items()},
     )
 
 
-def _estimates(
+def _smoothness_facts(settings: Settings) -> Iterator[tuple[str, str]]:
+    if settings.sieve and settings.sieve.words:
+        yield "Smoothness", settings.sieve.words
+    if settings.bias_bound:
+        yield "Bias bound", f"{settings.bias_bound:.3g}, added to each side of the interval"
+
+
+def _sieve_settings(settings: Settings) -> dict[str, Any]:
+    if (sieve := settings.sieve) is None:
+        return {}
+    if sieve.plan is None:
+        return {"degree": sieve.degree}
+    return {"degree": sieve.degree, "rate": sieve.plan.rate, "minimax": sieve.plan.attains_minimax}
+
+
+def on_parameters(
     estimand: Estimand, at: Sequence[int], found: Sequence[pooling.Estimate]
 ) -> Estimates:
     values, covariances = map(np.array, zip(*found, strict=True))

@@ -77,8 +77,8 @@ def basis_columns(basis: Any, sample: Sample) -> str | Floats:
         return basis
     if sparse.issparse(basis):
         raise DataError(
-            "fit estimates a dense Gram matrix, so basis must be dense: use basis.toarray(). For a "
-            "local basis with a known Gram matrix, use hoif.ustat.chain_terms."
+            "Your own basis must be dense: use basis.toarray(). For k near the number of rows, use "
+            "basis='haar' or 'piecewise', or hoif.ustat.chain_terms."
         )
     if np.ndim(basis) != 2 or not np.shape(basis)[1]:
         raise DataError("basis must be 'auto', 'splines' or an array with a column per function.")

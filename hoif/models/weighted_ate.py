@@ -12,7 +12,9 @@ from hoif.functionals import conditional_covariance
 from hoif.models.base import Model
 from hoif.models.covariance import covariance
 from hoif.models.estimand import Estimand
+from hoif.models.intervals import three_intervals
 from hoif.results.record import Reading
+from hoif.results.sets import ConfidenceSet
 
 
 class VarianceWeightedATE(Model):
@@ -43,6 +45,14 @@ class VarianceWeightedATE(Model):
         roles = [outcome, treatment]
         self._from_arrays(roles, covariates, missing, weights, groups, reference=reference)
 
+    def intervals(self, alpha: float = 0.05, **options: Any) -> dict[str, ConfidenceSet]:
+        """The three confidence sets of Theorem 6.10, from one fit of order 2 with these options.
+
+        "inversion" is the one that `fit` gives, and the one to report. "wald" and "score", the
+        efficient score's, can be more biased when the treatment's model is poor.
+        """
+        return three_intervals(self, alpha, options)
+
     def _define(self, sample: Sample, **own: Any) -> Estimand:
         assert sample.treatment is not None
         outcome, treatment = sample.outcome, sample.treatment
@@ -70,6 +80,8 @@ class VarianceWeightedATE(Model):
                 f"{treatment.name} and {outcome.name}, and none is affected by {treatment.name}.",
             ),
             reading=Reading(quotient=True),
+            differenced=[*base.differenced, (a, a)],
+            constancy="The effect is the same at all values of the covariates.",
         )
 
 

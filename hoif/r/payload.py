@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hoif.results import store
+from hoif.results import inference, store
+from hoif.results.ball import ConfidenceBall, RuleSet
 from hoif.results.ratios import ratios
 from hoif.results.result import Result
 from hoif.results.sensitivity import Sensitivity
+from hoif.results.smoothness import SmoothnessMap
 
 FORMAT_VERSION = 1
 _BROOM = {
@@ -35,7 +37,7 @@ def at_level(result: Result, alpha: float) -> dict[str, Any]:
     record = result._record
     return {
         "table": _table(result._table(alpha), "term"),
-        "first_order": _table(result.first_order._table(alpha), "term"),
+        "first_order": _table(inference.table(record, record.by_order, 0, alpha), "term"),
         "ratios": _table(ratios(record, alpha), "term") if record.reading.risks else None,
         "text": result.summary(alpha).as_text(),
     }
@@ -86,5 +88,28 @@ def of_sensitivity(found: Sensitivity) -> dict[str, Any]:
         "null": found.null,
         "level": 1 - found.alpha,
         "tipping_point": np.nan if tip is None else tip,
+        "text": str(found),
+    }
+
+
+def of_smoothness(found: SmoothnessMap) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "table": _table(found.table),
+        "term": found.parameter,
+        "level": 1 - found.alpha,
+        "text": str(found),
+    }
+
+
+def of_ball(found: ConfidenceBall | RuleSet) -> dict[str, Any]:
+    ball, better = (found.ball, found.better) if isinstance(found, RuleSet) else (found, None)
+    centre = ball.centre.reset_index()
+    return {
+        "format_version": FORMAT_VERSION,
+        "radius": ball.radius,
+        "level": 1 - ball.alpha,
+        "centre": centre.assign(row=centre.row + 1),
+        "better": better,
         "text": str(found),
     }

@@ -1,5 +1,6 @@
 """Answer the R package's requests. Errors and warnings go back as data, for R to signal."""
 
+import inspect
 import os
 import sysconfig
 from collections.abc import Callable, Iterator
@@ -8,6 +9,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from joblib.externals.loky import get_reusable_executor
 
@@ -18,9 +20,10 @@ from hoif.datasets import nhefs
 from hoif.errors import DataError, collected_warnings
 from hoif.models.analysis import Analysis
 from hoif.models.audit import audit
+from hoif.models.ball import confidence_ball, treatment_rules
 from hoif.r import payload, wire
 from hoif.r.learners import Callback, RLearner
-from hoif.results import store
+from hoif.results import ball, store
 from hoif.results.pool import pool
 from hoif.results.result import Result
 
@@ -89,6 +92,7 @@ def _analysis(formula: dict[str, Any], estimand: str, options: dict[str, Any]) -
     evaluated = Evaluated(code, tuple(formula["sources"]), formula["text"], formula["complete"])
     if isinstance(table := options.get("structure"), pd.DataFrame):
         options["structure"] = table.iloc[:, 1:].set_axis(list(table.iloc[:, 0]))
+    options |= {name: _listed(options[name]) for name in options.keys() & {"smoothness", "gram"}}
     return Analysis.of(evaluated, estimand, options)
 
 
@@ -103,6 +107,35 @@ def _audit(data: pd.DataFrame, **request: Any) -> dict[str, Any]:
 
 def _sensitivity(data: pd.DataFrame, grid: dict[str, Any], **request: Any) -> dict[str, Any]:
     return payload.of_sensitivity(replace(_analysis(**request), grid=grid).sensitivity(data))
+
+
+def _smoothness(data: pd.DataFrame, grid: dict[str, Any], **request: Any) -> dict[str, Any]:
+    analysis = _analysis(**request)
+    grid["smoothness"] = (
+        [_listed(one) for one in grid["smoothness"]] if "smoothness" in grid else None
+    )
+    return payload.of_smoothness(
+        analysis.model(data).smoothness_map(**grid, **analysis.fit_options)
+    )
+
+
+def _ball(data: pd.DataFrame, own: dict[str, Any], **request: Any) -> dict[str, Any]:
+    analysis = _analysis(**request)
+    options = {**analysis.model_options, **analysis.fit_options, **own}
+    make: Any = treatment_rules if analysis.estimand == "effect_heterogeneity" else confidence_ball
+    for name in options.keys() - inspect.signature(make).parameters.keys():
+        raise DataError(f"A confidence ball takes no {name!r}. Leave it out.")
+    return payload.of_ball(make(analysis.formula, data, **options))
+
+
+def _distance(fit: Any, values: Any, better: str | None = None) -> float:
+    fit = np.asarray(fit)
+    return ball.distance(fit, values) if better is None else ball.rule_distance(fit, better, values)
+
+
+def _listed(value: Any) -> Any:
+    """An R vector, where Python expects a list."""
+    return np.asarray(value).tolist() if np.ndim(value) == 1 else value
 
 
 def _read(path: str, options: dict[str, Any]) -> pd.DataFrame:
@@ -122,6 +155,9 @@ _ACTIONS: dict[str, Callable[..., Any]] = {
     "fit": _fit,
     "audit": _audit,
     "sensitivity": _sensitivity,
+    "smoothness": _smoothness,
+    "ball": _ball,
+    "distance": _distance,
     "at_level": lambda record, alpha: payload.at_level(_result(record), alpha),
     "bias_test": lambda record, options: payload.bias_test(_result(record), **options),
     "pool": lambda records: payload.of_result(pool(map(_result, records))),

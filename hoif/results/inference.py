@@ -17,6 +17,12 @@ def reference(record: Record, position: int | slice = slice(None)) -> Any:
     return stats.norm if record.freedom is None else stats.t(np.array(record.freedom)[position])
 
 
+def bias_bound(record: Record, estimates: Estimates, at: int) -> float:
+    """It is a bound for the final estimate alone."""
+    final = estimates.at[at] == estimates.at[-1] and record.by_order.at[-1] > 1
+    return record.reading.bias_bound * final
+
+
 def sets(
     record: Record, estimates: Estimates, at: int, alpha: float
 ) -> list[tuple[tuple[float, float], ...]]:
@@ -24,7 +30,7 @@ def sets(
     critical = reference(record).isf(check_alpha(alpha) / 2)
     if parts := estimates.parts:
         return [fieller(parts.values[at], parts.covariances[at], float(np.max(critical)))]
-    margins = critical * _errors(estimates.covariances[at])
+    margins = critical * _errors(estimates.covariances[at]) + bias_bound(record, estimates, at)
     pairs = zip(estimates.values[at].tolist(), margins.tolist(), strict=True)
     return [((value - margin, value + margin),) for value, margin in pairs]
 
@@ -33,7 +39,7 @@ def table(record: Record, estimates: Estimates, at: int, alpha: float) -> pd.Dat
     """A set in several pieces is shown as the interval that holds them all."""
     values, errors = estimates.values[at], _errors(estimates.covariances[at])
     with np.errstate(divide="ignore", invalid="ignore"):
-        z = values / errors
+        z = np.sign(values) * (np.abs(values) - bias_bound(record, estimates, at)).clip(0) / errors
         if parts := estimates.parts:  # the test that the interval inverts
             top, bottom = parts.values[at]
             z = np.sign(bottom) * top / _errors(parts.covariances[at])[:1]

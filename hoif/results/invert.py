@@ -1,17 +1,14 @@
 """A confidence set for a parameter defined by psi(tau) = 0 (Theorem 6.1)."""
 
 from collections.abc import Callable
-from functools import cache
-from itertools import pairwise
 from numbers import Real
 
 import numpy as np
-from scipy.optimize import brentq
 
 from hoif.errors import DataError, check_alpha, check_integer
 from hoif.results.inference import reference
 from hoif.results.result import Result
-from hoif.results.sets import ConfidenceSet
+from hoif.results.sets import ConfidenceSet, searched
 
 
 def invert_test(
@@ -35,7 +32,6 @@ def invert_test(
     """
     alpha, grid = check_alpha(alpha), _grid(bounds, check_integer("points", points, 2, 1001))
 
-    @cache
     def score(tau: float) -> float:
         """psi(tau) in half-widths of its interval."""
         result = fit_at(tau)
@@ -47,21 +43,7 @@ def invert_test(
             raise DataError(f"At tau = {tau:g}, psi and its standard error are both zero.")
         return float(np.clip(value, -1e9, 1e9))
 
-    def crossings(level: float) -> list[float]:
-        return [
-            brentq(lambda tau: score(tau) - level, low, high, xtol=tolerance)
-            for low, high in pairwise(grid)
-            if (score(low) < level) != (score(high) < level)
-            # Learners make psi slightly rough in tau, so aim at a thousandth of a half-width.
-            for tolerance in [1e-3 * (high - low) / max(abs(score(high) - score(low)), 1)]
-        ]
-
-    ends = sorted([*crossings(-1), *crossings(1)])
-    ends = grid[:1] * (-1 <= score(grid[0]) < 1) + ends + grid[-1:] * (-1 <= score(grid[-1]) < 1)
-    roots = crossings(0)
-    intervals = tuple(zip(ends[::2], ends[1::2], strict=True))
-    estimate = roots[0] if len(roots) == 1 else np.nan
-    return ConfidenceSet(intervals, estimate, alpha, (grid[0], grid[-1]))
+    return searched(score, grid, alpha)
 
 
 def _grid(bounds: tuple[float, float], points: int) -> list[float]:

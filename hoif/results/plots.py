@@ -40,11 +40,14 @@ def _by_order(ax: "Axes", tables: dict[str, pd.DataFrame]) -> None:
     ax.set(title="Estimate by order", xlabel="Order (1 is AIPW)")
 
 
-def _by_k(ax: "Axes", tables: dict[str, pd.DataFrame]) -> None:
-    first = tables["order"].loc[1]
+def _first_order_band(ax: "Axes", first: pd.Series) -> None:
     if np.isfinite(first.ci_upper - first.ci_lower):
         ax.axhspan(first.ci_lower, first.ci_upper, color=GREY, alpha=0.2, lw=0)
     ax.axhline(first.estimate, color=GREY, linestyle="--", linewidth=1, label="first order")
+
+
+def _by_k(ax: "Axes", tables: dict[str, pd.DataFrame]) -> None:
+    _first_order_band(ax, tables["order"].loc[1])
     _intervals(ax, np.arange(len(tables["k"])), tables["k"])
     ax.set(title="Estimate by size of basis", xlabel="Basis functions, k")
     _legend(ax)
@@ -158,6 +161,44 @@ def draw_sensitivity(
         title="Sensitivity to missing outcomes",
         xlabel="Tilt: log odds ratio of being seen, per unit of outcome",
         ylabel=f"{_text(name)}, with {100 * (1 - alpha):g}% interval",
+    )
+    ax.spines[["top", "right"]].set_visible(False)
+    _legend(ax)
+    return _root(ax)
+
+
+def draw_smoothness(
+    table: pd.DataFrame, first: pd.Series, alpha: float, ax: "Axes | None"
+) -> "Figure":
+    ax = ax or single_axes()
+    labels = ["\n".join(dict.fromkeys(f"{beta:.3g}" for beta in betas)) for betas in table.index]
+    table = table.set_axis(labels)
+    table.attrs["parameter"] = first.name
+    _first_order_band(ax, first)
+    _intervals(ax, np.arange(len(table)), table)
+    ax.set(
+        title="Interval by assumed smoothness",
+        xlabel="Derivatives assumed",
+        ylabel=f"{_text(first.name)}, with {100 * (1 - alpha):g}% interval",
+    )
+    ax.spines[["top", "right"]].set_visible(False)
+    _legend(ax)
+    return _root(ax)
+
+
+def draw_ball(
+    at: Any, fit: Any, radius: float, alpha: float, label: str, ax: "Axes | None"
+) -> "Figure":
+    """The radius is one bar beside the fit, as a band would be read point by point."""
+    ax = ax or single_axes()
+    ax.plot(at, fit, ".", color=BLUE, markersize=3, label="fit")
+    beside = np.nanmax(at) + 0.06 * (np.nanmax(at) - np.nanmin(at))
+    words = "radius: an average error, not a band"
+    ax.errorbar(beside, fit.mean(), radius, fmt="none", color=ORANGE, capsize=4, label=words)
+    ax.set(
+        title=f"{100 * (1 - alpha):g}% confidence ball",
+        xlabel=_text(label),
+        ylabel="Fit, on the held-out rows",
     )
     ax.spines[["top", "right"]].set_visible(False)
     _legend(ax)

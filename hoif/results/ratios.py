@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import logit
 
 from hoif.errors import check_alpha
-from hoif.results.inference import reference
+from hoif.results.inference import bias_bound, reference
 from hoif.results.record import Record
 
 COLUMNS = ["ratio", "ci_lower", "ci_upper", "log_std_err", "p_value", "e_value", "e_value_ci"]
@@ -31,10 +31,10 @@ def ratios(record: Record, alpha: float) -> pd.DataFrame:
                 continue
             gradient = np.array([1, -1]) / spread
             log, error = link(risks) @ [1, -1], np.sqrt(gradient @ covariance @ gradient)
-            ratio, low, high = np.exp(
-                (log + critical * error * np.array([0, -1, 1])).clip(-700, 700)
-            )
-            row[:5] = ratio, low, high, error, 2 * law.sf(abs(log) / error)
+            bias = np.abs(gradient).sum() * bias_bound(record, record.by_order, -1)
+            logs = log + (critical * error + bias) * np.array([0, -1, 1])
+            ratio, low, high = np.exp(logs.clip(-700, 700))
+            row[:5] = ratio, low, high, error, 2 * law.sf(max(abs(log) - bias, 0) / error)
             if name == "RR":
                 row[5:] = e_value(ratio), e_value(np.clip(1, low, high))
     return pd.DataFrame.from_dict(rows, orient="index", columns=COLUMNS)

@@ -46,6 +46,8 @@ class Reading:
     """If no parameter can be negative: for each, what its being zero means."""
     quotient: bool = False
     logarithms: bool = False
+    bias_bound: float = 0.0
+    """Widens the final interval on each side (Theorem 3.23d)."""
 
 
 @dataclass(frozen=True)

@@ -126,6 +126,8 @@ class Result:
         return ContrastResults(F=found[0], df_denom=found[1], df_num=test.df_denom)
 
     def _test(self, method: Callable[..., Any], r_matrix: Any, **options: bool) -> Any:
+        if inference.bias_bound(self._record, self._record.by_order, -1):
+            raise DataError("These tests cannot allow for bias_bound=. Use pvalues or conf_int().")
         try:
             return method(r_matrix, **options)
         except Exception as error:
@@ -135,12 +137,14 @@ class Result:
             ) from error
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        return summarise(self._record, self._table(alpha), self.first_order._table(alpha), alpha)
+        return summarise(self._record, alpha)
 
     @property
     def first_order(self) -> "Result":
         """The uncorrected result (cross-fitted AIPW), from the same folds and predictions."""
         record = self._record
+        if "estimator" in record.settings:
+            raise DataError("This estimator fits no learner, so it has no first-order result.")
         return Result(
             replace(
                 record,

@@ -1,6 +1,6 @@
 """An estimate over a grid of tilts."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING
@@ -15,6 +15,16 @@ from hoif.results.summary import number
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+
+def distinct_warnings(results: Iterable[tuple[str, Result]]) -> Iterator[str]:
+    """Each kind of warning once, after the prefix of the first result that has it."""
+    said = set()
+    for prefix, result in results:
+        for text in result._record.warnings:
+            if (kind := "".join(filter(str.isalpha, text))) not in said:
+                said.add(kind)
+                yield prefix + text
 
 
 @dataclass(frozen=True, repr=False)
@@ -94,12 +104,10 @@ class Sensitivity:
 
     def _warnings(self) -> Iterator[str]:
         """The plain fit's, then each other kind once, at the tilt nearest 0 that has it."""
-        said = set()
-        for tilt in sorted(self.results, key=abs):
-            for text in self.results[tilt]._record.warnings:
-                if (kind := "".join(filter(str.isalpha, text))) not in said:
-                    said.add(kind)
-                    yield f"From a tilt of {tilt:g}: {text}" if tilt else text
+        return distinct_warnings(
+            (f"From a tilt of {tilt:g}: " * bool(tilt), self.results[tilt])
+            for tilt in sorted(self.results, key=abs)
+        )
 
     def __repr__(self) -> str:
         return self.summary().as_text()

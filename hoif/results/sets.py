@@ -1,8 +1,12 @@
 """Confidence sets, which need not be intervals."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
 
 import numpy as np
+from scipy.optimize import brentq
 
 from hoif._types import Floats
 
@@ -38,6 +42,27 @@ class ConfidenceSet:
         if np.isinf(self.searched).all():
             return f"{text}unbounded: {pieces}."
         return f"{text}{pieces}. It reaches the edge of the range searched, and may be unbounded."
+
+
+def searched(statistic: Callable[[float], float], grid: list[float], alpha: float) -> ConfidenceSet:
+    """Where a statistic, in units of its critical value, lies between -1 and 1."""
+    score = cache(statistic)
+
+    def crossings(level: float) -> list[float]:
+        return [
+            brentq(lambda tau: score(tau) - level, low, high, xtol=tolerance)
+            for low, high in pairwise(grid)
+            if (score(low) < level) != (score(high) < level)
+            # Learners make psi slightly rough in tau, so aim at a thousandth of a half-width.
+            for tolerance in [1e-3 * (high - low) / max(abs(score(high) - score(low)), 1)]
+        ]
+
+    ends = sorted([*crossings(-1), *crossings(1)])
+    ends = grid[:1] * (-1 <= score(grid[0]) < 1) + ends + grid[-1:] * (-1 <= score(grid[-1]) < 1)
+    roots = crossings(0)
+    intervals = tuple(zip(ends[::2], ends[1::2], strict=True))
+    estimate = roots[0] if len(roots) == 1 else np.nan
+    return ConfidenceSet(intervals, estimate, alpha, (grid[0], grid[-1]))
 
 
 def fieller(parts: Floats, covariance: Floats, critical: float) -> tuple[tuple[float, float], ...]:

@@ -25,6 +25,13 @@ _GRAMS = {
     "pooled": "pooled over all rows, leaving one out",
     "training": "from each fold's training rows",
     "estimation": "from each fold's own rows",
+    "density": "from the density estimate that cross-validates best",
+    "histogram": "from a cross-validated histogram",
+    "marginals": "from a histogram of each covariate",
+    "parametric": "from a normal model for the covariates",
+    "uniform": "from a known, uniform density",
+    "known": "from a known density",
+    "multiple": "from several densities, for multiple robustness",
 }
 
 
@@ -39,12 +46,14 @@ def p_value(p: float) -> str:
     return f"{p:.3f}" if p >= 0.001 else f"{p:.1e}" if p > 1e-300 else "<1e-300"
 
 
-def summarise(record: Record, final: pd.DataFrame, first: pd.DataFrame, alpha: float) -> Summary:
-    """`final` and `first` are the result's and the first-order result's tables of inference."""
+def summarise(record: Record, alpha: float) -> Summary:
+    final, first = (inference.table(record, record.by_order, at, alpha) for at in (-1, 0))
     order = record.by_order.at[-1]
     kind = "First-order estimate (cross-fitted AIPW)"
     if order > 1:
         kind = f"Bias-corrected estimate (order {order})"
+    if "estimator" in record.settings:
+        kind = f"Estimate by the {record.settings['estimator']} method"
     z = "z" if record.freedom is None else "t"
     limits = f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"
     header = (
@@ -128,7 +137,7 @@ def _tests(record: Record, final: pd.DataFrame) -> Iterator[str]:
 
     for words, p in zip(record.reading.one_sided, final.p_value, strict=False):
         yield f"{line(words, p)}, one-sided."
-    for hypothesis in record.reading.hypotheses:
+    for hypothesis in () if record.reading.bias_bound else record.reading.hypotheses:
         if (joint := inference.joint_p_value(record, hypothesis)) is not None:
             yield f"{line(hypothesis.words, joint)}."
 
@@ -157,6 +166,8 @@ def _side_by_side(final: pd.DataFrame, first: pd.DataFrame, order: int) -> Table
 
 
 def _method(settings: dict[str, Any], order: int) -> list[tuple[str, str]]:
+    if "estimator" in settings:
+        return []
     learners = ", ".join(f"{role}: {name}" for role, name in settings["learner"].items())
     repeats = "1 split" if settings["repeats"] == 1 else f"mean of {settings['repeats']} splits"
     lines = [
@@ -165,7 +176,7 @@ def _method(settings: dict[str, Any], order: int) -> list[tuple[str, str]]:
     ]
     if order > 1:
         lines += [
-            ("Basis", f"{settings['basis']}, k = {settings['k']}"),
+            ("Basis", f"{settings['basis']}, k = {settings['k']:,}"),
             ("Gram matrix", _GRAMS[settings["gram"]]),
         ]
     if order > 2:

@@ -42,6 +42,14 @@ class Executor(ABC):
 
     def run(self, plan: Plan) -> Floats:
         """Each chain's sum over distinct rows."""
+        self.prepare(plan)
+        return np.array(
+            [sum(count * self.vector(v).sum() for count, v in terms) for terms in plan.sums],
+            dtype=float,
+        )
+
+    def prepare(self, plan: Plan) -> None:
+        """Run the steps, after which any of the plan's vectors can be read."""
         waiting = dict(enumerate(plan.steps))
         while waiting:
             batch: dict[int, Leaf | Triangle] = {}
@@ -59,10 +67,6 @@ class Executor(ABC):
                     batch[index] = step
             if batch:
                 self._results.update(zip(batch, self.heavy(list(batch.values())), strict=True))
-        return np.array(
-            [sum(count * self.vector(v).sum() for count, v in terms) for terms in plan.sums],
-            dtype=float,
-        )
 
     def vector(self, vector: Vector) -> Floats:
         return reduce(np.multiply, (self._results[i] for i in vector))

@@ -9,8 +9,10 @@ U-statistic. Groups, in place of single rows, turn the running sums into matrix 
 from collections.abc import Sequence
 from itertools import pairwise
 from math import comb
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from hoif._types import Floats, Ints
 from hoif.ustat.series import Series
@@ -36,8 +38,8 @@ def ordered_terms(
     `signs`, a row of them for each draw, a tuple's kernel is multiplied by its rows' signs.
     """
     n, k = series[0].right.shape
-    per_draw = k * max(n // group_count(n, order), order)
-    batch = 1 if series[0].is_sparse else max(1, _BATCH_ELEMENTS // per_draw)
+    per_draw = max(series[0].right.size // group_count(n, order), k * order)
+    batch = max(1, _BATCH_ELEMENTS // per_draw)
     signs = np.broadcast_to(1.0, (draws, n)) if signs is None else signs
     out = []
     for start in range(0, draws, batch):
@@ -62,15 +64,31 @@ def increasing_mean(series: Series, order: int, orderings: Ints, signs: Floats) 
     for start, stop in pairwise(ends):
         rows = orderings[:, start:stop]
         share = signs[:, start:stop] / (stop - start)
-        at = rows[0] if series.is_sparse else rows
-        right = series.right[at]
-        left = right if series.left is series.right else series.left[at]
+        right = _group(series.right, rows)
+        left = right if series.left is series.right else _group(series.left, rows)
 
-        reach = (right @ state[0])[None] if series.is_sparse else right @ state
+        reach = _times(right, state)
         totals += ((share * series.delta[rows])[:, None, :] @ reach)[:, 0]
         extend = np.empty_like(reach)
         extend[:, :, 0] = share * series.eps[rows]
         extend[:, :, 1:] = (share * series.weight[rows])[:, :, None] * reach[:, :, :-1]
         state[:, :, 1:] -= share.sum(axis=1)[:, None, None] * state[:, :, :-1]
-        state += left.T @ extend[0] if series.is_sparse else left.mT @ extend
+        state += _times(left.T if series.is_sparse else left.mT, extend)
     return totals * [(-1) ** (j - 1) / comb(groups, j) for j in range(2, order + 1)]
+
+
+def _group(factor: Any, rows: Ints) -> Any:
+    """A matrix for each ordering: stacked, or if sparse, along the diagonal of one."""
+    if not sparse.issparse(factor):
+        return factor[rows]
+    own, k = factor[rows.ravel()], factor.shape[1]
+    shifts = np.repeat(k * np.arange(len(rows)), np.diff(own.indptr[:: rows.shape[1]]))
+    return sparse.csr_array(
+        (own.data, own.indices + shifts, own.indptr), (rows.size, k * len(rows))
+    )
+
+
+def _times(matrices: Any, stack: Floats) -> Floats:
+    if not sparse.issparse(matrices):
+        return matrices @ stack
+    return (matrices @ stack.reshape(-1, stack.shape[2])).reshape(len(stack), -1, stack.shape[2])

@@ -18,6 +18,7 @@ from hoif.results.store import replacing
 from hoif.widgets import parts
 from hoif.widgets.data import DataSection
 from hoif.widgets.diagram import diagram
+from hoif.widgets.extras import ExtrasSection
 from hoif.widgets.method import MethodSection
 from hoif.widgets.missing import MissingSection
 from hoif.widgets.roles import LABELS, RoleSection
@@ -37,13 +38,14 @@ class Panel(w.VBox):
         self._changed = changed = parts.Quiet(self._refresh)
         self._data, self._roles = DataSection(changed), RoleSection(estimands, changed)
         self._missing, self._method = MissingSection(changed), MethodSection(changed)
-        self._run = RunSection()
+        self._extras, self._run = ExtrasSection(changed), RunSection()
         self._loader = w.FileUpload(description="Load a set-up", accept=".json")
         self._loader.layout.width = "auto"
         self._loader.observe(lambda _: self._uploaded(), "value")
         self._saver, self._load_fault = w.HTML(layout={"margin": "4px 12px"}), w.HTML()
         files = parts.row(self._loader, self._saver), self._load_fault
-        self._rest = w.VBox([self._roles, self._missing, self._method, *files, self._run])
+        sections = self._roles, self._missing, self._extras, self._method
+        self._rest = w.VBox([*sections, *files, self._run])
         parts.show(self._rest, False)
         super().__init__([w.HTML(parts.STYLE), self._data, self._rest])
         self.add_class("hoif")
@@ -88,13 +90,14 @@ class Panel(w.VBox):
     def _analysis(self) -> Analysis:
         roles = self._roles
         options = roles.options(), self._method.options(), self._missing.grid()
-        return Analysis(roles.roles(), roles.estimand, *options)
+        return Analysis(roles.roles(), roles.estimand, *options, **self._extras.choices())
 
     def _offer(self) -> None:
         assert self._data.frame is not None
         self._roles.refresh(self._data.columns)
         roles = self._roles.estimand, self._roles.roles()
         self._missing.refresh(*roles, self._data.frame, self._data.columns)
+        self._extras.refresh(self._roles.estimand)
 
     def _refresh(self) -> None:
         if (frame := self._data.frame) is None:
@@ -104,6 +107,7 @@ class Panel(w.VBox):
         found = preview(analysis, frame)
         self._roles.blame(found.faults)
         self._method.blame(found.faults)
+        self._extras.blame(found.faults)
         self._missing.low.blame(found.faults.get("tilts", ""))
         self._roles.aside.value = self._aside(analysis, found)
         self._run.advice.value = _advice(found)
@@ -147,6 +151,7 @@ class Panel(w.VBox):
             self._method.restore(analysis.fit_options)
             self._offer()
             self._missing.restore(analysis.grid)
+            self._extras.restore(analysis)
 
 
 def _advice(found: Preview) -> str:

@@ -31,16 +31,19 @@ class Report:
 
     @classmethod
     def of(
-        cls, analysis: Analysis, source: code.Source, result: Result, found: Sensitivity | None
+        cls,
+        analysis: Analysis,
+        source: code.Source,
+        result: Result,
+        found: Sensitivity | None,
+        extras: dict[str, str],
     ) -> "Report":
         kinds = [kind for kind in PANELS if kind in result._plot_tables(None)]
         pages = {
             "Summary": result.summary().as_html(),
             "Plots": "".join(_image(partial(result.plot, kind), kind) for kind in kinds),
+            **extras,
         }
-        if found:
-            picture = _image(found.plot, "the estimate by tilt", 6)
-            pages["Sensitivity"] = f"<div>{picture}</div>{found.summary().as_html()}"
         pages["Python"] = parts.text(code.python(analysis, source), "pre")
         pages["R"] = parts.text(code.r(analysis, source), "pre")
         return cls(analysis, result, found, _headline(result), pages)
@@ -56,6 +59,10 @@ class Report:
             f"{parts.text(title, 'h1')}{self.headline}{picture}{body}"
             f"{parts.text(f'Made with hoif {__version__}.', kind='hint')}</body></html>"
         )
+
+
+def with_picture(found: Any, draw: Callable[..., Any], what: str) -> str:
+    return f"<div>{_image(draw, what, 6)}</div>{found.summary().as_html()}"
 
 
 def _headline(result: Result) -> str:

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import ipywidgets as w
 import pandas as pd
@@ -11,7 +12,7 @@ from hoif.errors import DataError, collected_warnings
 from hoif.models.analysis import Analysis
 from hoif.models.code import Source
 from hoif.widgets import parts
-from hoif.widgets.report import Report
+from hoif.widgets.report import Report, with_picture
 
 _STALE = "These results are stale: the data or a setting has changed since. Run again."
 
@@ -110,9 +111,22 @@ class RunSection(w.VBox):
 def _report(
     analysis: Analysis, frame: pd.DataFrame, source: Source, advance: Callable[[float], None]
 ) -> Report:
-    watched = replace(analysis, fit_options={**analysis.fit_options, "progress": advance})
+    stages = 1 + analysis.smoothness
+
+    def watched(stage: int) -> dict[str, Any]:
+        return {**analysis.fit_options, "progress": lambda share: advance((stage + share) / stages)}
+
+    first, extras = replace(analysis, fit_options=watched(0)), {}
     with collected_warnings():  # the results show them
-        if analysis.grid is None:
-            return Report.of(analysis, source, watched.run(frame), None)
-        found = watched.sensitivity(frame)
-        return Report.of(analysis, source, found.results[0.0], found)
+        found = None if analysis.grid is None else first.sensitivity(frame)
+        result = found.results[0.0] if found else first.run(frame)
+        if found:
+            extras["Sensitivity"] = with_picture(found, found.plot, "the estimate by tilt")
+        if analysis.smoothness:
+            each = analysis.model(frame).smoothness_map(**watched(1))
+            extras["Smoothness"] = with_picture(each, each.plot, "the estimate by smoothness")
+        if analysis.better is not None:
+            rules = analysis.rules(frame)
+            advance(1.0)
+            extras["Rules"] = with_picture(rules, rules.ball.plot, "the fitted effect")
+        return Report.of(analysis, source, result, found, extras)

@@ -44,6 +44,8 @@
 #' * `learner`: `"auto"`, `"glm"`, `"gbm"`, [a function][learner_glm], or
 #'   `list(outcome = , propensity = )`.
 #' * `k`, `basis`, `gram`, `method`: the size and kind of the correction's basis.
+#' * `smoothness`, `bias_bound`, `degree`, `estimator`: the paper's estimators for rough
+#'   regressions. See [hoif_smoothness()].
 #' * `folds`, `repeats`, `seed`: the cross-fitting. R's own random numbers are not used or changed.
 #' * `nuisance`: a list of your own out-of-fold predictions, with their fold labels in `folds`.
 #' * `clip`: the smallest probability that is inverted.

@@ -45,6 +45,7 @@ print_text <- function(x) {
 print.hoif <- function(x, ...) {
   order <- x$settings$order
   kind <- if (order == 1L) "first order (AIPW)" else paste("bias-corrected at order", order)
+  if (isTRUE(x$settings$estimator %in% c("difference", "subcube"))) kind <- "from close pairs"
   cat("hoif ", x$model, ", ", kind, ", on ", x$nobs, " rows\n", sep = "")
   facts <- x$facts[intersect(c("Outcome", "Treatment"), names(x$facts))]
   writeLines(c(strwrap(paste0(names(facts), ": ", facts), exdent = 2L), ""))

@@ -62,7 +62,7 @@ prepare_request <- function(formula, data, estimand, dots, caller) {
     estimand = estimand, data = kept$frame, options = as_map(options)
   )
   list(
-    request = request, formula = join_parts(parts, env), rows = kept$rows,
+    request = request, formula = join_parts(parts, env), rows = kept$rows, total_rows = rows,
     treatment = roles$treatment[[1L]]
   )
 }

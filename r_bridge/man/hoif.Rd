@@ -76,6 +76,8 @@ for text, the reference is a label such as "no" or "placebo" if there is one.
 \item \code{learner}: \code{"auto"}, \code{"glm"}, \code{"gbm"}, \link[=learner_glm]{a function}, or
 \code{list(outcome = , propensity = )}.
 \item \code{k}, \code{basis}, \code{gram}, \code{method}: the size and kind of the correction's basis.
+\item \code{smoothness}, \code{bias_bound}, \code{degree}, \code{estimator}: the paper's estimators for rough
+regressions. See \code{\link[=hoif_smoothness]{hoif_smoothness()}}.
 \item \code{folds}, \code{repeats}, \code{seed}: the cross-fitting. R's own random numbers are not used or changed.
 \item \code{nuisance}: a list of your own out-of-fold predictions, with their fold labels in \code{folds}.
 \item \code{clip}: the smallest probability that is inverted.

@@ -259,3 +259,29 @@ def test_without_ipywidgets_the_panel_says_what_to_install():
     script = "import sys; sys.modules['ipywidgets'] = None; import hoif; hoif.panel()"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert "pip install '.[jupyter]'" in done.stderr.splitlines()[-1]
+
+
+def test_a_trial_can_add_the_smoothness_map_and_the_rules(data, rscript, tmp_path, monkeypatch):
+    rng = np.random.default_rng(0)
+    a = rng.integers(2, size=len(data))
+    data.assign(a=a, y=data.y + a * data.x, p=0.5, w=1 + data.u**2).to_csv(
+        tmp_path / "trial.csv", index=False
+    )
+    panel = quick(tmp_path / "trial.csv", "effect_heterogeneity", covariates=["x"], categories=[])
+    choose(panel, propensity="p", order=3)
+    extras = panel._extras.fields
+    extras["smoothness"].choose(True)
+    assert "chooses the order" in extras["smoothness"]._fault.value
+    extras["better"].choose("lower")
+    choose(panel, order=2, weights="w")
+    assert "take no weights" in extras["better"]._fault.value
+    run(choose(panel, weights=None))
+    pages, analysis = panel._run.report.pages, panel._analysis()
+    assert saved.loads(saved.dumps(analysis)) == analysis
+
+    monkeypatch.chdir(tmp_path)
+    exec(code.python(analysis, panel._data.source), names := {})
+    printed = rscript(code.r(analysis, panel._data.source))
+    for tab, name in (("Smoothness", "smoothness"), ("Rules", "rules")):
+        assert names[name].summary().as_html() in pages[tab]
+        assert str(names[name]) in printed

@@ -1,0 +1,254 @@
+"""Confidence sets for a regression, a trial's effect function, and the best rule (Section 5)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from hoif._resources import reproducible, thread_budget
+from hoif._types import Floats, Ints
+from hoif.data.columns import as_frame
+from hoif.errors import DataError, check_alpha, check_choice, check_integer, is_auto, warn
+from hoif.estimators.ball import Distance, ball_basis, on_sieve, projected
+from hoif.estimators.effect_series import effect_series
+from hoif.estimators.problem import Problem, Settings
+from hoif.estimators.settings import MAX_K
+from hoif.functionals import Regression
+from hoif.models import checks
+from hoif.models.base import Model
+from hoif.models.covariance import ConditionalVariance
+from hoif.models.heterogeneity import EffectHeterogeneity, trial_assignment
+from hoif.nuisance.fit import describe
+from hoif.nuisance.fold import FoldFits
+from hoif.results.ball import BETTER, ConfidenceBall, RuleSet
+
+MIN_ROWS = 100
+MIN_ARM = 20
+_USUAL_MOST = 1000
+
+
+def confidence_ball(
+    formula: str,
+    data: Any,
+    *,
+    learner: Any = "auto",
+    k: int | str = "auto",
+    smoothness: Any = None,
+    alpha: float = 0.05,
+    seed: int = 0,
+    missing: str = "drop",
+) -> ConfidenceBall:
+    """A confidence set for the whole regression of an outcome on covariates.
+
+    The learner is fitted to half the rows. The other half bounds its root mean square distance from
+    the true regression.
+
+    Parameters
+    ----------
+    formula : `outcome ~ covariates`
+    learner, seed : as for a model's `fit`
+    k : the number of basis functions that look for the fit's error; by default a quarter of the
+        held-out rows, at most 1000. Fewer give a smaller radius, and assume a smoother truth.
+    smoothness : (beta_b, beta_g), for a regression with less than a quarter of a derivative for
+        each continuous covariate, which needs more basis functions than rows
+    missing : as for `from_formula`
+    """
+    model = ConditionalVariance.from_formula(formula, data, missing=missing)
+    study = _Study.of(model, data, learner, k, smoothness, alpha, seed)
+    outcome = model._sample.outcome
+    with reproducible(thread_budget()):
+        fit = np.zeros(study.problem.n)
+        fit[study.test] = study.predict(study.train, study.test)
+        about = f"the mean of {outcome.name}", ("Fit", f"the learner {study.learner}")
+        return study.ball(outcome.values, fit, *about)
+
+
+def treatment_rules(
+    formula: str,
+    data: Any,
+    *,
+    propensity: Any = None,
+    better: str | None = None,
+    reference: Any = None,
+    learner: Any = "auto",
+    k: int | str = "auto",
+    smoothness: Any = None,
+    alpha: float = 0.05,
+    seed: int = 0,
+    missing: str = "drop",
+) -> RuleSet:
+    """In a randomised trial, a confidence set for the best rule of whom to treat.
+
+    Parameters
+    ----------
+    formula : `outcome ~ treatment | covariates`
+    propensity : the probability of treatment, known by design: a number or a column
+    better : "higher" or "lower": which outcomes are the good ones
+    reference : the untreated level
+    learner : predicts the outcome from the covariates, which only lessens the noise
+
+    The other arguments are those of `confidence_ball`.
+    """
+    own = {"propensity": propensity, "reference": reference}
+    model = EffectHeterogeneity.from_formula(formula, data, missing=missing, **own)
+    study = planned_rules(model, data, better, learner, k, smoothness, alpha, seed)
+    assigned = trial_assignment(model._sample, own)
+    assert assigned.known is not None
+    outcome, treated, chance = model._sample.outcome, 1.0 * assigned.arms[1].rows, assigned.known[1]
+    train, test = np.random.default_rng([seed, 4]).permutation(study.train), study.test
+    with reproducible(thread_budget()):
+        # No row's prediction may come from its own outcome, or from a held-out one.
+        centred = outcome.values.copy()
+        for one, other in ((train[::2], train[1::2]), (train[1::2], train[::2])):
+            predicted = study.predict(np.sort(one), np.concatenate([other, test]))
+            centred[other] -= predicted[: len(other)]
+            centred[test] -= predicted[len(other) :] / 2
+        fit, terms = effect_series(study.problem.axes, centred, treated, chance, train)
+        signed = (treated - chance) / (chance * (1 - chance))
+        signal = fit + signed * (centred - (treated - chance) * fit)
+        subject = f"the effect of {assigned.arms[1].label} on {outcome.name}"
+        fact = f"a series of {terms} term{'s' * (terms > 1)}, chosen by cross-validation"
+        return RuleSet(study.ball(signal, fit, subject, ("Fit", fact)), str(better))
+
+
+def planned_rules(
+    model: Model,
+    data: Any,
+    better: str | None,
+    learner: Any = "auto",
+    k: int | str = "auto",
+    smoothness: Any = None,
+    alpha: float = 0.05,
+    seed: int = 0,
+) -> "_Study":
+    """Every check of `treatment_rules`, without a fit."""
+    if better is None:
+        raise DataError("Say which outcomes are the good ones: better='higher' or 'lower'.")
+    check_choice("better", better, BETTER)
+    if extra := sorted(model._sample.extras.keys() & {"weights", "groups", "second_outcome"}):
+        raise DataError(f"Treatment rules take no {extra[0]}. Leave that out.")
+    for arm in model._estimand.strata:
+        if len(arm.rows) < MIN_ARM:
+            raise DataError(f"Only {len(arm.rows)} rows have {arm.label}; rules need {MIN_ARM}.")
+    return _Study.of(model, data, learner, k, smoothness, alpha, seed)
+
+
+@dataclass
+class _Study:
+    """One split of a model's rows: half to fit, and half to measure the fit's error."""
+
+    model: Model
+    data: Any
+    problem: Problem
+    settings: Settings
+    train: Ints
+    test: Ints
+    k: int
+    k_is_exact: bool
+    alpha: float
+    said: tuple[str, ...] = ()
+
+    @classmethod
+    def of(
+        cls, model: Model, data: Any, learner: Any, k: Any, betas: Any, alpha: float, seed: int
+    ) -> "_Study":
+        if (n := model._sample.n) < MIN_ROWS:
+            raise DataError(f"A confidence ball needs at least {MIN_ROWS} rows, and there are {n}.")
+        if check_alpha(alpha) >= 0.5:
+            raise DataError(f"The ball is one-sided, so alpha must be below 0.5, not {alpha}.")
+        options = {"learner": learner, "folds": 2, "repeats": 1, "seed": seed, "order": 1}
+        if betas is not None:
+            if not isinstance(betas, list | tuple | np.ndarray) or len(betas) != 2:
+                raise DataError(f"smoothness must be (beta_b, beta_g), not {betas!r}.")
+            options |= {"smoothness": (betas[0], *betas), "k": k}
+            del options["order"]
+        problem, settings, _ = model._plan(options)
+        if settings.sieve and betas[0] >= settings.sieve.cube.d / 4:
+            raise DataError(
+                "The default already allows for a regression that smooth. Leave smoothness out, "
+                "and lower k to assume more."
+            )
+        train, test = (np.flatnonzero(settings.labels[0] == half) for half in (0, 1))
+        size = min(len(test) // 4, _USUAL_MOST)
+        if not is_auto(k):
+            size = check_integer("k", k, 2, min(len(test) // 2, MAX_K))
+        frame = as_frame(data).copy()
+        return cls(model, frame, problem, settings, train, test, size, not is_auto(k), alpha)
+
+    @property
+    def learner(self) -> str:
+        return describe(self.settings.learners["outcome"])
+
+    def predict(self, train: Ints, test: Ints) -> Floats:
+        problem, y = self.problem, self.model._sample.outcome.values
+        regression = Regression("outcome", "outcome", y, np.ones(problem.n, bool))
+        seed = int(np.random.default_rng([self.settings.seed, 1]).integers(2**31))
+        fits = FoldFits(problem.terms, problem.term_names, None, train, test, seed)
+        try:
+            fitted = fits.fit(self.settings.learners["outcome"], regression)
+        except Exception as error:
+            raise DataError(
+                f"The learner {self.learner} failed: {type(error).__name__}: {error}. Mend it, or "
+                "try learner='glm'."
+            ) from error
+        self.said += tuple(f"The learner warned: {text}" for text in fitted.warnings)
+        return fitted.values
+
+    def ball(
+        self, signal: Floats, fit: Floats, subject: str, fact: tuple[str, str]
+    ) -> ConfidenceBall:
+        """Given the covariates, the mean of `signal` is the function that `fit` estimates."""
+        sample, test, sieve = self.model._sample, self.test, self.settings.sieve
+        if sieve:
+            one = replace(self.problem, functionals=self.problem.functionals[:1])
+            distance = on_sieve(one, self.settings, self.train, test, signal - fit)
+        else:
+            z = ball_basis(self.problem.axes, signal, fit, self.train, test, self.k)
+            if self.k_is_exact and z.shape[1] < self.k:
+                raise DataError(
+                    f"k={self.k}, but these covariates give only {z.shape[1]} independent basis "
+                    "functions. Lower k or leave it out."
+                )
+            distance = projected(z, test, (signal - fit)[test])
+        said = tuple(dict.fromkeys(self._warnings(distance)))
+        for message in said:
+            warn(message)
+        facts = (
+            *self.model._estimand.facts,
+            ("Covariates", sample.covariate_text),
+            ("Rows", f"{len(self.train):,} for the fit, {len(test):,} held out"),
+            fact,
+            ("Basis", f"{distance.k:,} functions" + (f"; {sieve.words}" if sieve else "")),
+        )
+        order = np.argsort(sample.source_rows[test])
+        return ConfidenceBall(
+            radius=distance.bound(-ndtri(self.alpha)) ** 0.5,
+            alpha=self.alpha,
+            _fit=fit[test[order]],
+            _rows=sample.source_rows[test[order]],
+            _data=self.data,
+            _held_out=partial(_held_out, self.model, test[order]),
+            _subject=subject,
+            _facts=facts,
+            _assumptions=self.model._estimand.assumptions,
+            _warnings=(*checks.left_out(sample), *said),
+        )
+
+    def _warnings(self, distance: Distance) -> Iterator[str]:
+        yield from self.model._estimand.warnings
+        yield from checks.crowded(distance.crowding)
+        yield from self.said
+        events = self.model._sample.outcome.values[self.test]
+        values, counts = np.unique(events, return_counts=True)
+        if len(values) <= 2 and (fewest := len(events) - counts.max()) < MIN_ARM:
+            yield (
+                f"Only {fewest} held-out rows have the rarer outcome. The radius relies on a "
+                "normal approximation that may fail; treat it as rough."
+            )
+
+
+def _held_out(model: Model, rows: Ints, what: str, values: Any) -> Any:
+    return model._sample.aligned(what, values)[rows]

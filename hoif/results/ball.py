@@ -1,0 +1,157 @@
+"""A confidence ball for a function (5.2), and the treatment rules that it allows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from hoif._types import Floats, Ints
+from hoif.errors import DataError
+from hoif.results import plots
+from hoif.results.render import Summary, Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+BETTER = {"higher": 1, "lower": -1}
+
+
+def distance(fit: Floats, values: Any) -> float:
+    """Of a function's values from the fit, in root mean square."""
+    return float(np.sqrt(np.mean(np.square(_numbers("The function", values) - fit))))
+
+
+def rule_distance(fit: Floats, better: str, rule: Any) -> float:
+    """From the fit to the nearest effect function for which `rule` is the best."""
+    treats = _numbers("The rule", rule)
+    if not np.isin(treats, (0, 1)).all():
+        raise DataError("A rule gives True or 1 for a row to treat, and False or 0 for the others.")
+    return distance(fit, fit * (treats == (BETTER[better] * fit > 0)))
+
+
+def _numbers(what: str, values: Any) -> Floats:
+    try:
+        numbers = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise DataError(f"{what} must give a number for every held-out row.") from None
+    if count := (~np.isfinite(numbers)).sum():
+        raise DataError(f"{what} is missing or infinite on {count} held-out rows. Fill them in.")
+    return numbers
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ConfidenceBall:
+    """The functions within `radius` of a fit, in root mean square over the held-out rows."""
+
+    radius: float
+    alpha: float
+    _fit: Floats
+    _rows: Ints
+    _data: pd.DataFrame
+    _held_out: Callable[[str, Any], Any]
+    _subject: str
+    _facts: tuple[tuple[str, str], ...]
+    _assumptions: tuple[str, ...]
+    _warnings: tuple[str, ...]
+
+    @property
+    def centre(self) -> pd.Series:
+        """The fit on the held-out rows, by their position in the data."""
+        return pd.Series(self._fit, pd.Index(self._rows, name="row"), name="fit", copy=True)
+
+    def contains(self, function: Any) -> bool:
+        """`function` is a constant, a value for each row of the data, or a function that gives
+        those from the data as a pandas frame."""
+        return distance(self._fit, self._values("The function", function)) <= self.radius
+
+    def _values(self, what: str, given: Any) -> Any:
+        values = given(self._data.copy()) if callable(given) else given
+        return values if np.ndim(values) == 0 else self._held_out(what, values)
+
+    def plot(self, against: str | None = None, ax: "Axes | None" = None) -> "Figure":
+        """The fit against a numeric column, or in increasing order, with the radius for scale."""
+        if against is None:
+            at, label = self.centre.rank(method="first", pct=True) * 100, "Percentile of the fit"
+        elif against in self._data.select_dtypes("number"):
+            at, label = self._data[against].iloc[self._rows].astype(float), against
+        else:
+            raise DataError(f"against must name a numeric column of the data, not {against!r}.")
+        return plots.draw_ball(at.to_numpy(), self._fit, self.radius, self.alpha, label, ax)
+
+    def summary(self) -> Summary:
+        level = f"{100 * (1 - self.alpha):g}%"
+        values = self.radius, *np.percentile(self._fit, [5, 50, 95])
+        header = ("", "radius", "fit: 5%", "median", "95%")
+        reading = (
+            f"With {level} confidence, {self._subject} given the covariates is within "
+            f"{self.radius:.3g} of the fit, in root mean square over the held-out rows.",
+            "That bounds the average squared error, not the error at each point. For a few "
+            "subjects the fit may be much further out.",
+        )
+        smooth = "The true function has no detail that is too fine for the basis to represent."
+        sections = (
+            ("Reading the ball", reading),
+            ("Assumptions", (*self._assumptions, smooth)),
+            ("Warnings", self._warnings),
+        )
+        return Summary(
+            title="hoif: a confidence ball for a regression",
+            facts=self._facts,
+            tables=(Table("The ball", header, ((level, *(f"{one:.3g}" for one in values)),)),),
+            sections=tuple(section for section in sections if section[1]),
+        )
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class RuleSet:
+    """The rules that are best for some effect function in `ball`."""
+
+    ball: ConfidenceBall
+    better: str
+
+    @property
+    def rule(self) -> pd.Series:
+        """Whom the fit would treat, among the held-out rows."""
+        return (BETTER[self.better] * self.ball.centre > 0).rename("treat")
+
+    def contains(self, rule: Any) -> bool:
+        """`rule` is True (treat all), False (treat none), one of these for each row of the data,
+        or a function that gives those from the data as a pandas frame."""
+        treats = self.ball._values("The rule", rule)
+        return rule_distance(self.ball._fit, self.better, treats) <= self.ball.radius
+
+    def summary(self) -> Summary:
+        base, rows = self.ball.summary(), []
+        for name, rule in (("treat all", True), ("treat none", False)):
+            gap = rule_distance(self.ball._fit, self.better, rule)
+            rows.append((name, f"{gap:.3g}", "not excluded" if self.contains(rule) else "excluded"))
+        reading = (
+            f"{self.better.capitalize()} outcomes count as better. The fit would treat "
+            f"{self.rule.mean():.0%} of the held-out rows.",
+            "A rule is excluded if every effect function for which it is best is further from the "
+            "fit than the radius. A rule that is not excluded may still be a poor one.",
+        )
+        return replace(
+            base,
+            title="hoif: a confidence set for the best treatment rule",
+            tables=(
+                *base.tables,
+                Table("Rules", ("", "distance", "as the best rule"), tuple(rows)),
+            ),
+            sections=(("Reading the rules", reading), *base.sections),
+        )
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()

@@ -1,0 +1,92 @@
+"""The interval under each of several assumptions of smoothness (Section 1)."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from hoif.results import plots
+from hoif.results.render import Summary, Table
+from hoif.results.result import Result
+from hoif.results.sensitivity import distinct_warnings
+from hoif.results.summary import number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Betas = tuple[float, float, float]
+_NAMES = ["beta_b", "beta_p", "beta_g"]
+_MEANING = (
+    "beta_b, beta_p and beta_g count the derivatives of the outcome's regression, the treatment's, "
+    "and the covariates' density: 2 is a curve without corners, 1 allows corners, and less is "
+    "jagged. Take the row for the least smoothness that you think plausible. The data cannot "
+    "choose it for you, and each interval is honest only in large samples."
+)
+
+
+@dataclass(frozen=True, repr=False)
+class SmoothnessMap:
+    """What a model's `smoothness_map` returns. Print it for the table."""
+
+    results: Mapping[Betas, Result]
+    parameter: str
+    alpha: float
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """By assumption: the estimator's order, k and rate, and its estimate and interval."""
+        rows = [
+            {
+                **{name: result.settings[name] for name in ("order", "k", "rate", "minimax")},
+                **result._table(self.alpha).loc[self.parameter].drop(["z", "p_value"]),
+            }
+            for result in self.results.values()
+        ]
+        return pd.DataFrame(rows, pd.MultiIndex.from_tuples(list(self.results), names=_NAMES))
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        first = next(iter(self.results.values())).first_order._table(self.alpha)
+        return plots.draw_smoothness(self.table, first.loc[self.parameter], self.alpha, ax)
+
+    def summary(self) -> Summary:
+        record = next(iter(self.results.values()))._record
+        limits = f"[{self.alpha / 2:g}", f"{1 - self.alpha / 2:g}]"
+        rows = tuple(
+            (
+                ", ".join(f"{beta:.3g}" for beta in row.Index),
+                str(row.order),
+                f"{row.k:,}",
+                f"n^-{row.rate:.2f}" + "*" * (not row.minimax),
+                *(number(value, row.std_err) for value in row[-4:]),
+            )
+            for row in self.table.itertuples()
+        )
+        header = ("beta: b, p, g", "order", "k", "rate", "coef", "std err", *limits)
+        short = ["A rate marked * is not minimax."] * (not self.table.minimax.all())
+        sections = [
+            ("Reading the table", (_MEANING, *short)),
+            ("Warnings", tuple(self._warnings())),
+        ]
+        return Summary(
+            title=f"hoif {record.model}: the interval by assumed smoothness",
+            facts=tuple(
+                fact for fact in record.facts if fact[0] not in ("Smoothness", "Bias bound")
+            ),
+            tables=(Table(f"{self.parameter} under each assumption", header, rows),),
+            sections=tuple(section for section in sections if section[1]),
+        )
+
+    def _warnings(self) -> Iterator[str]:
+        """Each kind once, at the smoothest assumption that has it."""
+        return distinct_warnings(
+            (f"At beta_b = {betas[0]:.3g}: " * bool(i), result)
+            for i, (betas, result) in enumerate(reversed(list(self.results.items())))
+        )
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()

@@ -1,0 +1,76 @@
+"""U-statistics on a finite sample space. A kernel of order m is an array with m equal axes."""
+
+from itertools import permutations
+from math import comb, factorial
+from typing import Any
+
+import numpy as np
+
+from hoif._types import Floats, Ints
+from hoif.errors import DataError
+
+MAX_ORDER = 6
+MAX_ENTRIES = 1_000_000
+
+
+def checked_law(law: Any) -> Floats:
+    law = finite("law", law)
+    if law.ndim != 1 or not (law > 0).all() or abs(law.sum() - 1) > 1e-9:
+        raise DataError("law must list probabilities that are above zero and sum to 1.")
+    return law
+
+
+def finite(name: str, values: Any) -> Floats:
+    try:
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise DataError(f"{name} must be an array of numbers.") from None
+    if not np.isfinite(array).all():
+        raise DataError(f"{name} has missing or infinite values. Remove them.")
+    return array
+
+
+def require_small(points: int, order: int) -> None:
+    if order > MAX_ORDER or points**order > MAX_ENTRIES:
+        raise DataError(
+            f"A kernel of order {order} on {points} points is too large. The limits are order "
+            f"{MAX_ORDER} and {MAX_ENTRIES:,} entries."
+        )
+
+
+def symmetrised(kernel: Floats) -> Floats:
+    orders = permutations(range(kernel.ndim))
+    return sum((kernel.transpose(one) for one in orders), np.zeros(())) / factorial(kernel.ndim)
+
+
+def degenerate(kernel: Floats, law: Floats) -> Floats:
+    """The operator d of (2.1), which centres each argument in turn."""
+    for axis in range(kernel.ndim):
+        kernel = kernel - np.expand_dims(np.tensordot(kernel, law, (axis, 0)), axis)
+    return kernel
+
+
+def hoeffding(kernel: Any, law: Any) -> list[Floats]:
+    """The mean of a kernel's U-statistic, then the symmetric degenerate kernels of orders 1 to m
+    whose U-statistics add up to the rest."""
+    law, kernel = checked_law(law), finite("kernel", kernel)
+    if set(kernel.shape) != {len(law)}:
+        raise DataError(f"Each axis of kernel must have length {len(law)}, not {kernel.shape}.")
+    require_small(len(law), order := kernel.ndim)
+    means = [symmetrised(kernel)]
+    for _ in range(order):
+        means.insert(0, np.asarray(means[0] @ law))
+    return [comb(order, s) * degenerate(mean, law) for s, mean in enumerate(means)]
+
+
+def tuple_weights(law: Floats, order: int, n: int) -> Floats:
+    """A symmetric degenerate kernel's square, summed with these, is its U-statistic's variance."""
+    return law[np.indices((len(law),) * order)].prod(axis=0) / comb(n, order)
+
+
+def u_statistic(kernel: Floats, counts: Ints) -> float:
+    """The mean over tuples of distinct rows, in a sample with these counts of each point."""
+    points, share = np.indices(kernel.shape), np.ones(kernel.shape)
+    for drawn, at in enumerate(points):
+        share *= (counts[at] - (points[:drawn] == at).sum(axis=0)) / (counts.sum() - drawn)
+    return float((kernel * share).sum())

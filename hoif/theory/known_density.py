@@ -1,0 +1,39 @@
+"""Three unbiased estimators of E[b(X)^2], truncated to a basis, when g is known (Section 4)."""
+
+from typing import Any
+
+import numpy as np
+
+from hoif._types import Floats
+from hoif.errors import DataError
+from hoif.theory.hoeffding import finite
+from hoif.ustat.kernels import left_out_fit
+
+
+def mean_square(outcome: Any, basis: Any, coefficients: Any) -> dict[str, float]:
+    """The estimates "efficient", "psi_2" and "robins_van_der_vaart". The first attains the
+    Bhattacharyya bound if the fit is right.
+
+    Parameters
+    ----------
+    basis : (rows, k) values of functions that are orthonormal under the known density
+    coefficients : of a fit of b in that basis, made from other rows
+    """
+    y, z = finite("outcome", outcome), finite("basis", basis)
+    slopes = finite("coefficients", coefficients)
+    if y.ndim != 1 or len(y) < 2 or slopes.ndim != 1 or z.shape != (len(y), len(slopes)):
+        raise DataError(
+            "basis must have a row for each of two or more outcomes and a column for each "
+            f"coefficient, but the shapes are {z.shape}, {y.shape} and {slopes.shape}."
+        )
+
+    def pairs(values: Floats) -> float:
+        return float(np.mean(values * left_out_fit(z, values)))
+
+    fit = z @ slopes
+    correction = 2 * np.mean(fit * (y - fit)) + pairs(y - fit)
+    return {
+        "efficient": float(slopes @ slopes + correction),
+        "psi_2": float(np.mean(fit**2) + correction),
+        "robins_van_der_vaart": pairs(y),
+    }

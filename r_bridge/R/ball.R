@@ -1,0 +1,87 @@
+#' Confidence sets for a regression, and for the best treatment rule
+#'
+#' Half the rows give a fit. The other half bounds its distance from the true function, in root
+#' mean square. That is a bound on the average squared error, not on the error at each point.
+#'
+#' `hoif_ball()` does this for the regression `outcome ~ covariates`. `hoif_rules()` does it for
+#' the effect in a randomised trial, `outcome ~ treatment | covariates`, and so finds which rules
+#' of whom to treat could be the best.
+#'
+#' @inheritParams hoif_sensitivity
+#' @param formula As above.
+#' @param ... `learner`, `seed`, `subset`, `na.action` and `missing`, as for [hoif()]; `k`, the
+#'   number of basis functions, of which fewer give a smaller radius and assume a smoother truth;
+#'   and `smoothness = c(beta_b, beta_g)` for a very rough truth. For `hoif_rules()`, also
+#'   `propensity`, the probability of treatment by design, and `reference`. For `plot()`,
+#'   graphical parameters.
+#' @param better `"higher"` or `"lower"`: which outcomes are the good ones.
+#' @param x What `hoif_ball()` or `hoif_rules()` returned.
+#' @param values A function's value for each row of the data, or one for all.
+#' @param rule For each row of the data, or for all, `TRUE` to treat and `FALSE` not to.
+#' @return A list with the `radius`, and the `centre`: the fit on each held-out `row`.
+#'   `hoif_contains()` says whether the function, or the rule, is in the confidence set.
+#' @examplesIf hoif_available()
+#' set.seed(1)
+#' trial <- data.frame(x = runif(2000, -1, 1), a = rbinom(2000, 1, 0.5))
+#' trial$y <- 3 * trial$a * trial$x + rnorm(2000)
+#' rules <- hoif_rules(y ~ a | x, trial, propensity = 0.5, better = "higher", learner = "glm")
+#' rules
+#' hoif_contains(rules, rule = trial$x > 0)
+#' plot(rules)
+#' @export
+hoif_ball <- function(formula, data = NULL, ..., level = 0.95) {
+  dots <- rlang::enquos0(...)
+  given <- prepare_request(formula, data, "conditional_variance", dots, parent.frame())
+  new_ball(given, list(alpha = alpha_of(level)))
+}
+
+#' @rdname hoif_ball
+#' @export
+hoif_rules <- function(formula, data = NULL, ..., better = NULL, level = 0.95) {
+  dots <- rlang::enquos0(...)
+  given <- prepare_request(formula, data, "effect_heterogeneity", dots, parent.frame())
+  new_ball(given, list(alpha = alpha_of(level), better = better))
+}
+
+new_ball <- function(given, own) {
+  found <- do.call(ask, c("ball", given$request, list(own = as_map(own))))
+  found$centre$row <- given$rows[found$centre$row]
+  found$total_rows <- given$total_rows
+  structure(found, class = "hoif_ball")
+}
+
+#' @rdname hoif_ball
+#' @export
+hoif_contains <- function(x, values = NULL, rule = NULL) {
+  if (!inherits(x, "hoif_ball")) fail("x must come from hoif_ball() or hoif_rules().")
+  if (is.null(values) == is.null(rule)) fail("Give either values or rule.")
+  if (!is.null(rule) && is.null(x$better)) fail("Only hoif_rules() has a set of rules.")
+  if (is.logical(values)) fail("values must be numbers. For whom to treat, use rule =.")
+  given <- if (is.null(rule)) values else rule
+  if (!(is.numeric(given) || is.logical(given)) || !length(given) %in% c(1L, x$total_rows)) {
+    fail("Give one number or logical value, or one for each of the ", x$total_rows, " rows.")
+  }
+  held_out <- rep_len(as.double(given), x$total_rows)[x$centre$row]
+  better <- if (!is.null(rule)) x$better
+  ask("distance", fit = x$centre$fit, values = held_out, better = better) <= x$radius
+}
+
+#' @rdname hoif_ball
+#' @export
+print.hoif_ball <- function(x, ...) print_text(x)
+
+#' @rdname hoif_ball
+#' @export
+plot.hoif_ball <- function(x, ...) {
+  fit <- sort(x$centre$fit)
+  bar <- mean(fit) + c(-1, 1) * x$radius
+  draw(
+    graphics::plot, list(...),
+    x = 100 * seq_along(fit) / length(fit), y = fit, pch = 20L, col = blue, bty = "l",
+    xlim = c(0, 106), ylim = range(fit, bar), xlab = "Percentile of the fit",
+    ylab = "Fit, on the held-out rows", main = sprintf("%g%% confidence ball", 100 * x$level),
+    sub = "The bar is the radius: an average error, not a band"
+  )
+  graphics::arrows(105, bar[1L], 105, bar[2L], 0.05, 90, 3L, col = orange, lwd = 2)
+  invisible(x)
+}
