@@ -12,6 +12,7 @@ from hoif.errors import DataError
 
 MAX_STRATUM_LEVELS = 10
 _QUANTILES = np.linspace(0, 1, 9)
+_COMMON = 0.005  # of the rows
 
 
 class Column(NamedTuple):
@@ -65,9 +66,9 @@ def unit_cube(columns: Sequence[Column], rng: np.random.Generator, *, as_given: 
         if distinct is None or discrete:
             strata = np.unique(strata * (codes.max() + 1) + codes, return_inverse=True)[1]
             continue
-        values = _untied(codes, distinct, rng)
-        if not (as_given or (inside and np.ptp(distinct) > 0.9)):
-            values = PchipInterpolator(np.quantile(values, _QUANTILES), _QUANTILES)(values)
+        values, common = _untied(codes, distinct, rng), _common(codes)
+        if not (as_given or (inside and np.ptp(distinct) > 0.9 and not common.any())):
+            values = _evened(codes, values, common, rng)
         axes.append(values.clip(0, 1 - 2.0**-53))
     if not axes:
         raise DataError(
@@ -75,6 +76,24 @@ def unit_cube(columns: Sequence[Column], rng: np.random.Generator, *, as_given: 
             f"{MAX_STRATUM_LEVELS} values. Use the default basis."
         )
     return Cube(np.column_stack(axes), strata, int(strata.max()) + 1)
+
+
+def _common(codes: Ints) -> Floats:
+    """Each value's share of the rows if it is common, and otherwise zero."""
+    counts = np.bincount(codes)
+    common = counts >= max(_COMMON * len(codes), 5)
+    return counts / len(codes) * (common | ((~common).sum() < len(_QUANTILES)))
+
+
+def _evened(codes: Ints, values: Floats, common: Floats, rng: np.random.Generator) -> Floats:
+    """Roughly uniform. Exact ranks would hide which rows lie unusually close together."""
+    points = (np.cumsum(common) - common)[codes] + common[codes] * rng.random(len(codes))
+    if not (rest := common[codes] == 0).any():
+        return points
+    knots = np.quantile(values[rest], _QUANTILES)
+    centres = np.bincount(codes, values) / np.bincount(codes)
+    at = np.where(rest, values, centres[codes]).clip(knots[0], knots[-1])
+    return points + rest.mean() * PchipInterpolator(knots, _QUANTILES)(at)
 
 
 def _untied(codes: Ints, distinct: Floats, rng: np.random.Generator) -> Floats:

@@ -1,7 +1,7 @@
 """How far a fit is from the true regression, on rows that it never saw (Section 5)."""
 
 from collections.abc import Sequence
-from itertools import chain
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -40,15 +40,22 @@ class Distance(NamedTuple):
         return value + half + float(np.sqrt(half**2 + spread))
 
 
+def main_effects(axes: Sequence[Axis]) -> int:
+    """How many functions hold the intercept, each trend, and each level of a category."""
+    return 1 + sum(1 if axis.codes is None else axis.distinct - 1 for axis in axes)
+
+
 def ball_basis(
     axes: Sequence[Axis], signal: Floats, fit: Floats, train: Ints, test: Ints, k: int
 ) -> Basis:
-    """The fit itself, so that only the truth need be smooth; the terms that explain `signal` on the
-    training rows; and fixed terms."""
+    """The fit itself, so that only the truth need be smooth; the main effects; the terms that
+    explain `signal` on the training rows; and fixed terms."""
     n = len(fit)
     learned = chosen_terms(axes, [Target(signal, np.ones(n, bool))], train, k // 2)
     own = Axis(n, trend=(fit - fit[test].mean()) / (fit[test].std() + 1e-9 * signal.std()))
-    candidates = chain([(), (Atom(len(axes), "trend"),)], learned, coarse_to_fine(axes))
+    fixed = coarse_to_fine(axes)
+    mains = list(islice(fixed, main_effects(axes)))
+    candidates = chain(mains[:1], [(Atom(len(axes), "trend"),)], mains[1:], learned, fixed)
     every = [*axes, own]
     return Basis(every, independent(every, candidates, k, test[:: -(-len(test) // _CHECK_ROWS)]), n)
 

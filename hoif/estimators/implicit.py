@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.stats import zscore
 
 from hoif._types import Floats
 from hoif.errors import DataError
@@ -52,12 +53,10 @@ class Fold:
 
 
 def folds_of(problem: Problem, splits: Sequence[Split]) -> list[Fold]:
+    z = np.column_stack([np.ones(problem.n), zscore(problem.terms)])
     found = []
     for split in splits:
         e, d = (r.target - split.fitted[r.name].values for r in problem.regressions)
-        z = np.column_stack([problem.terms, split.fitted["propensity"].values])
-        z = (z - z.mean(axis=0)) / z.std(axis=0).clip(1e-150)
-        z = np.column_stack([np.ones(problem.n), z])
         cubes = np.column_stack([e * e * d, e * d * d, d**3])
         for rows, corrections in zip(split.folds, split.corrections, strict=True):
             train, last = np.delete(np.arange(problem.n), rows), corrections[-1]
@@ -66,6 +65,7 @@ def folds_of(problem: Problem, splits: Sequence[Split]) -> list[Fold]:
             parts = (split.h[:, rows] + last.start).mean(axis=1) + last.terms[0]
             start = float(np.mean(e[train] * d[train])) / spread
             third = z[rows] @ np.linalg.lstsq(z[train], cubes[train], rcond=1e-8)[0]
+            third = third.clip(cubes[train].min(axis=0), cubes[train].max(axis=0))
             fourth = d[train] @ cubes[train] / len(train)
             found.append(Fold(e[rows], d[rows], parts, start, spread, third.T, fourth))
     return found

@@ -22,6 +22,7 @@ MAX_DENSE = 2000
 MAX_MIXED_ORDER = 5  # of terms whose links differ: their chains multiply quickly
 UNDERSMOOTHING = 0.1  # the share by which beta_b and beta_p are lowered, for an interval
 _MOST_POLYNOMIALS = 30
+_DENSE_FLOOR = 50
 _ROWS_PER_STRATUM = 5
 _FEWEST_PAIRS = 10  # in a fold
 
@@ -86,6 +87,11 @@ def resolve(
     if betas is not None:
         plan, words = _plan(betas, family, degree, cube.d, round(each), undersmooth)
         order, sizes = max(plan.order, 2), [each**plan.k_exponent]
+        # The paper's k is the least that gives the rate. For a smooth truth it is a handful,
+        # which in a sample of any real size would leave a poor learner's bias in place.
+        dense = family not in LOCAL or gram in GRAMS
+        if (least := min(each / 20, _DENSE_FLOOR / cube.count if dense else each)) > sizes[0]:
+            sizes, words = [least], f"{words} A k that small could miss bias, so more are used."
     elif smoothness is not None:
         order, sizes = max(ceil(log(rows)), 2), [each / max(log(rows), 1)]
         words = "adaptive: the order is log n and k is n / log n, efficient if beta / d > 1/4"

@@ -12,7 +12,7 @@ from hoif._resources import reproducible, thread_budget
 from hoif._types import Floats, Ints
 from hoif.data.columns import as_frame
 from hoif.errors import DataError, check_alpha, check_choice, check_integer, is_auto, warn
-from hoif.estimators.ball import Distance, ball_basis, on_sieve, projected
+from hoif.estimators.ball import Distance, ball_basis, main_effects, on_sieve, projected
 from hoif.estimators.effect_series import effect_series
 from hoif.estimators.problem import Problem, Settings
 from hoif.estimators.settings import MAX_K
@@ -28,6 +28,7 @@ from hoif.results.ball import BETTER, ConfidenceBall, RuleSet
 MIN_ROWS = 100
 MIN_ARM = 20
 _USUAL_MOST = 1000
+_FEW_EVENTS = 10
 
 
 def confidence_ball(
@@ -51,7 +52,8 @@ def confidence_ball(
     formula : `outcome ~ covariates`
     learner, seed : as for a model's `fit`
     k : the number of basis functions that look for the fit's error; by default a quarter of the
-        held-out rows, at most 1000. Fewer give a smaller radius, and assume a smoother truth.
+        held-out rows, up to 1000, and always enough for every main effect. Fewer give
+        a smaller radius, and assume a smoother truth.
     smoothness : (beta_b, beta_g), for a regression with less than a quarter of a derivative for
         each continuous covariate, which needs more basis functions than rows
     missing : as for `from_formula`
@@ -172,9 +174,7 @@ class _Study:
                 "and lower k to assume more."
             )
         train, test = (np.flatnonzero(settings.labels[0] == half) for half in (0, 1))
-        size = min(len(test) // 4, _USUAL_MOST)
-        if not is_auto(k):
-            size = check_integer("k", k, 2, min(len(test) // 2, MAX_K))
+        size = 0 if settings.sieve else _size(k, main_effects(problem.axes) + 1, len(test))
         frame = as_frame(data).copy()
         return cls(model, frame, problem, settings, train, test, size, not is_auto(k), alpha)
 
@@ -241,13 +241,27 @@ class _Study:
         yield from self.model._estimand.warnings
         yield from checks.crowded(distance.crowding)
         yield from self.said
-        events = self.model._sample.outcome.values[self.test]
-        values, counts = np.unique(events, return_counts=True)
-        if len(values) <= 2 and (fewest := len(events) - counts.max()) < MIN_ARM:
-            yield (
-                f"Only {fewest} held-out rows have the rarer outcome. The radius relies on a "
-                "normal approximation that may fail; treat it as rough."
-            )
+        outcome = self.model._sample.outcome.values
+        if len(levels := np.unique(outcome)) > 2:
+            return
+        arms = self.problem.strata if isinstance(self.model, EffectHeterogeneity) else ()
+        for rows in [np.intersect1d(arm.rows, self.test) for arm in arms] or [self.test]:
+            if (fewest := min((outcome[rows] == level).sum() for level in levels)) < _FEW_EVENTS:
+                yield (
+                    f"Only {fewest} held-out rows{' of an arm' * bool(arms)} have the rarer "
+                    "outcome. The radius relies on a normal approximation, and may be far too "
+                    "small. Do not rely on it to exclude anything."
+                )
+
+
+def _size(k: Any, least: int, rows: int) -> int:
+    """With fewer than `least` functions, the ball would miss a wrong level of a category."""
+    if least > MAX_K:
+        raise DataError(
+            f"The covariates have {least:,} levels; the limit is {MAX_K:,}. Merge some."
+        )
+    usual = min(max(min(rows // 4, _USUAL_MOST), least + min(rows // 20, _USUAL_MOST)), MAX_K)
+    return usual if is_auto(k) else check_integer("k", k, least, max(min(rows // 2, MAX_K), usual))
 
 
 def _held_out(model: Model, rows: Ints, what: str, values: Any) -> Any:

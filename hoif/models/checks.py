@@ -219,7 +219,7 @@ def crowded(ratio: float) -> Iterator[str]:
         yield (
             f"Rows lie close together {ratio:.2f} times as often as the density says, so the "
             "correction is off by a like factor at order 2, and higher orders may not mend that. "
-            "Drop covariates that nearly repeat others, or use the default basis."
+            "Use fewer covariates, less bunched and less alike, or the default basis."
         )
 
 

@@ -23,6 +23,8 @@ _USUAL = (0.125, 0.1875, 0.3, 0.5, 1.0)  # beta / d
 
 def planned(model: "Model", smoothness: Any, options: dict[str, Any]) -> list[Betas]:
     """The assumptions to fit. Of the usual ones, those beyond these data's reach are left out."""
+    if options.get("estimator", "hoif") != "hoif":
+        raise DataError("A smoothness map chooses its own estimators. Leave estimator= out.")
     if smoothness is None:
         d = unit_cube(covariate_columns(model._sample), np.random.default_rng(0), as_given=False).d
         return list(_reachable(model, [(d * ratio,) * 3 for ratio in _USUAL], options))

@@ -69,6 +69,8 @@ class ConfidenceBall:
 
     def _values(self, what: str, given: Any) -> Any:
         values = given(self._data.copy()) if callable(given) else given
+        if isinstance(values, pd.Series) and values.index.identical(self.centre.index):
+            return values
         return values if np.ndim(values) == 0 else self._held_out(what, values)
 
     def plot(self, against: str | None = None, ax: "Axes | None" = None) -> "Figure":

@@ -171,18 +171,19 @@ def draw_smoothness(
     table: pd.DataFrame, first: pd.Series, alpha: float, ax: "Axes | None"
 ) -> "Figure":
     ax = ax or single_axes()
-    labels = ["\n".join(dict.fromkeys(f"{beta:.3g}" for beta in betas)) for betas in table.index]
+    alike = all(len(set(betas)) == 1 for betas in table.index)
+    labels = ["\n".join(f"{b:.3g}" for b in betas[: 1 if alike else 3]) for betas in table.index]
     table = table.set_axis(labels)
     table.attrs["parameter"] = first.name
     _first_order_band(ax, first)
     _intervals(ax, np.arange(len(table)), table)
     ax.set(
         title="Interval by assumed smoothness",
-        xlabel="Derivatives assumed",
+        xlabel="Derivatives assumed" + " of b, p and g" * (not alike),
         ylabel=f"{_text(first.name)}, with {100 * (1 - alpha):g}% interval",
     )
     ax.spines[["top", "right"]].set_visible(False)
-    _legend(ax)
+    ax.legend(frameon=False)
     return _root(ax)
 
 

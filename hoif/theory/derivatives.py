@@ -43,15 +43,16 @@ def derivatives(function: Smooth, at: Floats, order: int, name: str) -> list[Flo
                     for place in set(permutations(indices)):
                         tensor[place] = row
             steps = np.diag(_STEP * np.where(at == 0, 1, np.abs(at)))
-            rises = np.array([function(at + step) - function(at - step) for step in steps]) / 2
-            size = np.abs(function(at))
+            up, down = (np.array([function(at + way * step) for step in steps]) for way in (1, -1))
+            rises, value = (up - down) / 2, function(at)
     except Exception as error:
         raise DataError(
             f"{name} could not be differentiated ({type(error).__name__}: {error}). Write it with "
             "autograd.numpy in place of numpy."
         ) from error
     # Autograd takes what it cannot follow for a constant, which would be a silent fault.
-    agrees = np.abs(steps @ found[0] - rises).max() <= 1e-4 * np.abs(rises).max() + 1e-13 * size
+    slack = 1e-4 * np.abs([up - value, down - value]).max() + 1e-13 * max(abs(value), 1)
+    agrees = np.abs(steps @ found[0] - rises).max() <= slack
     if not (agrees and all(np.isfinite(tensor).all() for tensor in found)):
         raise DataError(
             f"{name} is not smooth here, or its derivative differs from a finite difference. "

@@ -10,7 +10,7 @@ import numpy as np
 from hoif._types import Floats
 from hoif.errors import DataError, check_integer
 from hoif.theory.derivatives import Smooth, derivatives
-from hoif.theory.hoeffding import (
+from hoif.theory.kernels import (
     MAX_ENTRIES,
     checked_law,
     degenerate,

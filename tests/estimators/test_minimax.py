@@ -207,3 +207,18 @@ def test_subcubes_estimate_a_constant_variance_and_a_constant_effect():
     assert 2 in effect.confidence_set()
     assert effect.bse.tau < 0.15
     assert "effect is the same at all values" in flat(effect)
+
+
+def test_assuming_much_smoothness_does_not_switch_the_correction_off(wavy):
+    result = hoif.ATE.from_formula("y ~ a | x", wavy).fit(smoothness=(2, 2, 2), **QUICK)
+    assert abs(result.params.ATE - 1) < 2.5 * result.bse.ATE < 0.1
+
+
+@pytest.mark.parametrize("scale", [1, 40])
+def test_a_covariate_with_many_zeros_is_no_spike_in_the_density(scale):
+    rng = np.random.default_rng(0)
+    zero = rng.random(4000) < 0.3
+    x, a = scale * rng.random(4000) * ~zero, 1 * (rng.random(4000) < 0.3 + 0.4 * zero)
+    model = hoif.ATE(2 * zero + rng.normal(size=4000), a, x[:, None])
+    result = model.fit(smoothness=(0.15, 0.15, 1), **QUICK)
+    assert abs(result.params.ATE) < 2.5 * result.bse.ATE < 0.6

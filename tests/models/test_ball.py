@@ -110,6 +110,7 @@ def test_rules_exclude_all_and_none_when_the_effect_changes_sign(trial):
     rules, lower = rules_of(trial), rules_of(trial, better="lower")
     assert rules.ball.contains(3 * trial.x)
     assert rules.contains(trial.x > 0)
+    assert rules.contains(rules.rule)
     assert not any(map(rules.contains, (True, False, trial.x < 0)))
     assert lower.contains(lambda rows: rows.x < 0)
     assert (rules.rule == (trial.x > 0)[rules.rule.index]).mean() > 0.9
@@ -119,6 +120,23 @@ def test_rules_exclude_all_and_none_when_the_effect_changes_sign(trial):
     assert_allclose(swapped.ball.radius, rules.ball.radius, rtol=1e-6)
     everyone = rules_of(trial.assign(y=trial.y - 3 * trial.a * (trial.x - 1)))
     assert (everyone.contains(True), everyone.contains(False)) == (True, False)
+
+
+def test_a_category_with_many_levels_is_covered():
+    rng = np.random.default_rng(0)
+    clinic, effects = rng.integers(200, size=600), 2 * rng.normal(size=200)
+    for seed in range(5):
+        data = pd.DataFrame({"clinic": clinic, "y": effects[clinic] + rng.normal(size=600)})
+        ball = hoif.confidence_ball("y ~ C(clinic)", data, learner="glm", seed=seed)
+        assert ball.contains(effects[clinic])
+    with pytest.raises(hoif.DataError, match="k must be a whole number from 189"):
+        hoif.confidence_ball("y ~ C(clinic)", data, k=75)
+
+
+def test_an_arm_with_few_events_is_warned_of(trial):
+    events = (trial.y > 0) & ((trial.a == 0) | (trial.index < 20))
+    with pytest.warns(hoif.HoifWarning, match="rows of an arm have the rarer outcome"):
+        rules_of(trial.assign(y=events))
 
 
 def test_the_fit_never_sees_a_held_out_outcome(trial):

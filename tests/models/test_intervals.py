@@ -61,9 +61,11 @@ def test_the_efficient_score_drops_the_projection_on_theorem_six_eights_space(fo
     assert_allclose(fold.score(tau(LAW)), literal)
 
 
-def test_the_three_agree_where_the_fits_are_good(data):
+@pytest.mark.parametrize("folds", [2, 5])
+def test_the_three_agree_where_the_fits_are_good(data, folds):
     model = hoif.VarianceWeightedATE.from_formula("y ~ a | x + u + C(g)", data)
-    found, result = model.intervals(0.1, learner="glm"), model.fit(learner="glm")
+    options = {"learner": "glm", "folds": folds}
+    found, result = model.intervals(0.1, **options), model.fit(**options)
     assert found["inversion"] == result.confidence_set(alpha=0.1)
     for name in ("wald", "score"):
         assert_allclose(found[name].intervals, result.conf_int(0.1), atol=0.3 * result.bse.tau)

@@ -63,6 +63,12 @@ def test_the_sample_variance_attains_the_second_bound_and_not_the_first():
     assert_allclose(bounds[1:], spread)
 
 
+def test_a_distance_from_the_law_itself_has_only_a_second_order_part():
+    first, second = theory.influence_function(lambda p: anp.sum((p - LAW) ** 2 / LAW), LAW, 2)
+    assert_allclose(first, 0, atol=1e-12)
+    assert_allclose(second, np.diag(1 / LAW) - 1)
+
+
 def test_the_estimator_is_the_sum_over_tuples():
     sample, kernels = [0, 2, 2, 1, 0, 0], theory.influence_function(entropy, LAW, 3)
     literal = entropy(LAW) + sum(over_tuples(kernel, sample) for kernel in kernels)
