@@ -5,10 +5,8 @@ later run adds only those that are missing. It then rewrites docs/validation.md'
 """
 
 import argparse
-import time
 import warnings
 from collections.abc import Iterator
-from itertools import takewhile
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -16,13 +14,13 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-from joblib import Memory, Parallel, delayed
+from joblib import Memory
 
 import hoif
-from benchmarks import studies
+from benchmarks import pages, studies
 from benchmarks.calibration_report import STUDY, report
 from benchmarks.designs import DESIGNS, truth
-from benchmarks.pages import append, rewrite
+from benchmarks.pages import rewrite
 from hoif.nuisance import learners
 
 RESULTS = Path(__file__).parent / "results" / "calibration.csv"
@@ -146,38 +144,28 @@ def missing_jobs(done: pd.DataFrame, arguments: argparse.Namespace) -> Iterator[
         rivals = arguments.rivals is None or seed < arguments.rivals
         for design in arguments.designs:
             last = "order 4" if rivals and design in DESIGNS else "default"
-            if (design in DESIGNS or learner == "glm") and (
-                design,
-                learner,
-                seed,
-                last,
-            ) not in have:
+            key = design, learner, seed, last
+            if (design in DESIGNS or learner == "glm") and key not in have:
                 yield Job(design, learner, seed, rivals)
 
 
 def main(argv: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = pages.parser(__doc__, RESULTS)
     names = [*DESIGNS, *studies.STUDIES]
     parser.add_argument("--designs", nargs="+", choices=names, default=names, metavar="NAME")
     parser.add_argument("--learners", nargs="+", choices=REPLICATES, default=list(REPLICATES))
     parser.add_argument("--replicates", type=int, help=f"of each learner ({REPLICATES})")
     parser.add_argument("--rivals", type=int, help="replicates with orders 3 and 4 (all)")
-    parser.add_argument("--minutes", type=float, default=np.inf, help="stop after this long")
-    parser.add_argument("--jobs", type=int, default=-1)
-    parser.add_argument("--results", type=Path, default=RESULTS)
     parser.add_argument("--cache", help="a folder to keep boosted fits in, 8 MB for each seed")
     parser.add_argument("--report", action="store_true", help="only write the tables")
     arguments = parser.parse_args(argv)
     path = arguments.results
     if not arguments.report:
-        deadline = time.monotonic() + 60 * arguments.minutes
         done = stored(path)
         check_current(done, arguments.learners, path)
-        jobs = takewhile(lambda _: time.monotonic() < deadline, missing_jobs(done, arguments))
-        parallel = Parallel(arguments.jobs, return_as="generator_unordered", batch_size=1)
         with TemporaryDirectory() as scratch:
             cache = arguments.cache or scratch
-            append(path, parallel(delayed(replicate)(job, cache) for job in jobs))
+            pages.run(arguments, replicate, ((job, cache) for job in missing_jobs(done, arguments)))
     tables = report(stored(path))
     print(tables)
     if path == RESULTS:

@@ -4,21 +4,18 @@ Replicates are appended to benchmarks/results/rates.csv. The tables of docs/mini
 figure are then rewritten.
 """
 
-import argparse
-import time
 import warnings
-from itertools import takewhile
 from math import inf, log2
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 from matplotlib.figure import Figure
 from sklearn.base import BaseEstimator, RegressorMixin
 
 import hoif
-from benchmarks.pages import append, markdown, rewrite
+from benchmarks import pages
+from benchmarks.pages import markdown, rewrite
 
 RESULTS = Path(__file__).parent / "results" / "rates.csv"
 PAGE = Path(__file__).parents[1] / "docs" / "minimax.md"
@@ -147,14 +144,11 @@ def draw(replicates: pd.DataFrame, path: Path) -> None:
 
 
 def main(argv: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = pages.parser(__doc__, RESULTS)
     parser.add_argument("--powers", nargs="+", type=int, default=list(REPLICATES), help="of 2")
     parser.add_argument("--replicates", type=int, help=f"at each power ({REPLICATES})")
-    parser.add_argument("--minutes", type=float, default=np.inf, help="stop after this long")
-    parser.add_argument("--jobs", type=int, default=-1)
-    parser.add_argument("--results", type=Path, default=RESULTS)
     arguments = parser.parse_args(argv)
-    path, deadline = arguments.results, time.monotonic() + 60 * arguments.minutes
+    path = arguments.results
     done = pd.read_csv(path) if path.exists() else pd.DataFrame(columns=COLUMNS)
     have = set(done[COLUMNS[:3]].itertuples(index=False, name=None))
     counts = {p: arguments.replicates or REPLICATES.get(p, 100) for p in arguments.powers}
@@ -162,9 +156,7 @@ def main(argv: list[str] | None = None) -> None:
         (seed / count, power, seed) for power, count in counts.items() for seed in range(count)
     )
     jobs = [(g, p, s) for _, p, s in order for g in ("known", "estimated") if (g, p, s) not in have]
-    due = takewhile(lambda _: time.monotonic() < deadline, jobs)
-    parallel = Parallel(arguments.jobs, return_as="generator_unordered")
-    append(path, parallel(delayed(replicate)(*job) for job in due))
+    pages.run(arguments, replicate, jobs)
     print(tables := report(replicates := pd.read_csv(path)))
     if path == RESULTS:
         rewrite(PAGE, "benchmarks/rates.py", tables)

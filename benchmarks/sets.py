@@ -3,21 +3,18 @@
 Replicates are appended to benchmarks/results/sets.csv, and the tables of docs/sets.md rewritten.
 """
 
-import argparse
-import time
 import warnings
 from collections.abc import Iterator
-from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 from scipy.special import expit
 from sklearn.tree import DecisionTreeRegressor
 
 import hoif
-from benchmarks.pages import append, markdown, rewrite
+from benchmarks import pages
+from benchmarks.pages import markdown, rewrite
 from benchmarks.rates import Regressogram
 from hoif.results.ball import ConfidenceBall
 
@@ -157,19 +154,14 @@ def report(replicates: pd.DataFrame) -> str:
 
 
 def main(argv: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = pages.parser(__doc__, RESULTS)
     parser.add_argument("--replicates", type=int, default=500)
-    parser.add_argument("--minutes", type=float, default=np.inf, help="stop after this long")
-    parser.add_argument("--jobs", type=int, default=-1)
-    parser.add_argument("--results", type=Path, default=RESULTS)
     arguments = parser.parse_args(argv)
-    path, deadline = arguments.results, time.monotonic() + 60 * arguments.minutes
+    path = arguments.results
     done = pd.read_csv(path) if path.exists() else pd.DataFrame(columns=COLUMNS)
     have = set(zip(done.study, done.seed, strict=True))
     jobs = [(n, s) for s in range(arguments.replicates) for n in STUDIES if (n, s) not in have]
-    due = takewhile(lambda _: time.monotonic() < deadline, jobs)
-    parallel = Parallel(arguments.jobs, return_as="generator_unordered")
-    append(path, parallel(delayed(replicate)(*job) for job in due))
+    pages.run(arguments, replicate, jobs)
     print(tables := report(pd.read_csv(path)))
     if path == RESULTS:
         rewrite(PAGE, "benchmarks/sets.py", tables)
