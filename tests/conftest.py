@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from hypothesis import settings
 
+from hoif.r.embedded import _rinterface
 from tests.system import lacking
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -44,6 +45,7 @@ def rpy2(r):
         lacking("rpy2")
     from rpy2 import robjects
 
+    _rinterface()  # or later tests' child processes would inherit R's library path
     return robjects
 
 

@@ -11,7 +11,7 @@ from hoif.data.columns import clean, is_categorical
 from hoif.errors import DataError, check_choice
 from hoif.r import payload, wire
 from hoif.r.learners import RLearner
-from hoif.r.server import serve
+from hoif.r.server import own_library_first, serve
 from hoif.results.result import Result
 
 _READY = ("glm", "gam", "ranger")
@@ -35,6 +35,7 @@ def _rinterface() -> Any:
             "R, then run pip install '.[r]' in hoif's folder. With R older than 4.5, also run pip "
             "install rpy2-rinterface==3.6.5."
         ) from None
+    own_library_first()
     return rinterface
 
 

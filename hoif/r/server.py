@@ -63,16 +63,21 @@ def _in_r(text: str) -> str:
     return text
 
 
+def own_library_first() -> None:
+    """Under R's library path, a child Python can load another Python's library and fail."""
+    path, own = os.environ.get("LD_LIBRARY_PATH"), f"{sysconfig.get_config_var('LIBDIR')}:"
+    if path and not path.startswith(own):
+        os.environ["LD_LIBRARY_PATH"] = own + path
+
+
 @contextmanager
 def _own_workers(wanted: bool) -> Iterator[None]:
-    """Under R's library path a worker can load another Python's library, and joblib would keep
-    its workers, and R's output, open for minutes after R ends."""
+    """joblib would keep its workers, and R's output, open for minutes after R ends."""
     if not wanted:
         yield
         return
     path = os.environ.get("LD_LIBRARY_PATH")
-    if path:
-        os.environ["LD_LIBRARY_PATH"] = f"{sysconfig.get_config_var('LIBDIR')}{os.pathsep}{path}"
+    own_library_first()
     try:
         yield
     finally:

@@ -72,3 +72,8 @@ def test_without_r_the_package_imports_and_says_what_to_install(without):
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.stdout.startswith("imported")
     assert "pip install '.[r]'" in done.stderr.splitlines()[-1]
+
+
+def test_child_processes_still_get_this_python(rpy2):
+    code = "import ssl, sys; print(sys.version)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == sys.version
