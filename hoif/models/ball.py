@@ -37,8 +37,8 @@ def confidence_ball(
     formula : `outcome ~ covariates`
     learner, seed : as for a model's `fit`
     k : the number of basis functions that look for the fit's error; by default a quarter of the
-        held-out rows, up to 1000, and always enough for every main effect. Fewer give
-        a smaller radius, and assume a smoother truth.
+        held-out rows, up to 1000, and always enough for every main effect. Fewer give a smaller
+        radius, and assume a smoother truth.
     smoothness : (beta_b, beta_g), for a regression with less than a quarter of a derivative for
         each continuous covariate, which needs more basis functions than rows
     missing : as for `from_formula`

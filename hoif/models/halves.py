@@ -149,7 +149,7 @@ def _size(k: Any, least: int, rows: int) -> int:
         raise DataError(
             f"The covariates have {least:,} levels; the limit is {MAX_K:,}. Merge some."
         )
-    usual = min(max(min(rows // 4, _USUAL_MOST), least + min(rows // 20, _USUAL_MOST)), MAX_K)
+    usual = min(max(min(rows // 4, _USUAL_MOST), least + min(rows // 20, 100)), MAX_K)
     return usual if is_auto(k) else check_integer("k", k, least, max(min(rows // 2, MAX_K), usual))
 
 
