@@ -21,7 +21,9 @@ def derivatives(function: Smooth, at: Floats, order: int, name: str) -> list[Flo
     try:
         from autograd import grad
     except ImportError:
-        raise ImportError("This needs autograd. In hoif's folder: pip install '.[theory]'") from None
+        raise ImportError(
+            "This needs autograd. In hoif's folder: pip install '.[theory]'"
+        ) from None
     if (count := comb(len(at) + order - 2, order - 1)) > MAX_GRADIENTS:
         raise DataError(
             f"Order {order} in {len(at)} variables needs {count:,} gradients, and the limit is "
