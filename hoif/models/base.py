@@ -187,7 +187,8 @@ class Model(ABC):
         options = method_options | fit_options | split_options | rate_options
         if check_choice("estimator", estimator, ("hoif", "difference", "subcube")) == "hoif":
             return self._cross_fitted({**options, "progress": progress})[0]
-        given = {n: v for n, v in options.items() if v is not fit_defaults()[n] and not is_auto(v)}
+        defaults = fit_defaults()
+        given = {n: v for n, v in options.items() if v is not defaults[n] and not is_auto(v)}
         name = type(self).__name__
         return self._announced(paired_record(name, self._sample, self._estimand, estimator, given))
 

@@ -18,8 +18,7 @@ from hoif.functionals import Regression
 from hoif.models import checks
 from hoif.models.base import Model
 from hoif.models.heterogeneity import EffectHeterogeneity
-from hoif.nuisance.fit import describe
-from hoif.nuisance.fold import FoldFits
+from hoif.nuisance.fit import describe, fit_regression
 from hoif.results.ball import ConfidenceBall
 
 MIN_ROWS = 100
@@ -64,8 +63,7 @@ class Halves:
             )
         train, test = (np.flatnonzero(settings.labels[0] == half) for half in (0, 1))
         size = 0 if settings.sieve else _size(k, main_effects(problem.axes) + 1, len(test))
-        frame = as_frame(data).copy()
-        return cls(model, frame, problem, settings, train, test, size, not is_auto(k), alpha)
+        return cls(model, data, problem, settings, train, test, size, not is_auto(k), alpha)
 
     @property
     def learner(self) -> str:
@@ -75,9 +73,11 @@ class Halves:
         problem, y = self.problem, self.model._sample.outcome.values
         regression = Regression("outcome", "outcome", y, np.ones(problem.n, bool))
         seed = int(np.random.default_rng([self.settings.seed, 1]).integers(2**31))
-        fits = FoldFits(problem.terms, problem.term_names, None, train, test, seed)
+        learner, names = self.settings.learners["outcome"], problem.term_names
         try:
-            fitted = fits.fit(self.settings.learners["outcome"], regression)
+            fitted = fit_regression(
+                learner, regression, problem.terms, train, test, seed, names=names
+            )
         except Exception as error:
             raise DataError(
                 f"The learner {self.learner} failed: {type(error).__name__}: {error}. Mend it, or "
@@ -118,7 +118,7 @@ class Halves:
             alpha=self.alpha,
             _fit=fit[test[order]],
             _rows=sample.source_rows[test[order]],
-            _data=self.data,
+            _data=as_frame(self.data).copy(),
             _held_out=partial(_held_out, self.model, test[order]),
             _subject=subject,
             _facts=facts,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hoif.basis.cube import unit_cube
-from hoif.errors import DataError, check_alpha, collected_warnings, warn
+from hoif.errors import DataError, check_alpha, check_choice, collected_warnings, warn
 from hoif.estimators.sieve import checked_betas
 from hoif.models.paired import covariate_columns
 from hoif.models.progress import ticking
@@ -54,8 +54,7 @@ def run(
     model: "Model", smoothness: Any, parameter: str | None, alpha: float, options: dict[str, Any]
 ) -> SmoothnessMap:
     names = model._estimand.names
-    if parameter is not None and parameter not in names:
-        raise DataError(f"parameter must be one of {list(names)}, not {parameter!r}.")
+    parameter = names[0] if parameter is None else check_choice("parameter", parameter, names)
     alpha, every = check_alpha(alpha), planned(model, smoothness, options)
     results: dict[Betas, Result] = {}
     progress = options.get("progress", "auto")
@@ -70,7 +69,7 @@ def run(
             results[betas] = model.fit(**{**options, "smoothness": betas, "progress": part})
             options = _reusing(model, results[betas], options)
             tick()
-    found = SmoothnessMap(results, parameter or names[0], alpha)
+    found = SmoothnessMap(results, parameter, alpha)
     for message in found._warnings():
         warn(message)
     return found

@@ -116,12 +116,8 @@ def _sensitivity(data: pd.DataFrame, grid: dict[str, Any], **request: Any) -> di
 
 def _smoothness(data: pd.DataFrame, grid: dict[str, Any], **request: Any) -> dict[str, Any]:
     analysis = _analysis(**request)
-    grid["smoothness"] = (
-        [_listed(one) for one in grid["smoothness"]] if "smoothness" in grid else None
-    )
-    return payload.of_smoothness(
-        analysis.model(data).smoothness_map(**grid, **analysis.fit_options)
-    )
+    found = analysis.model(data).smoothness_map(**grid, **analysis.fit_options)
+    return payload.of_smoothness(found)
 
 
 def _ball(data: pd.DataFrame, own: dict[str, Any], **request: Any) -> dict[str, Any]:
