@@ -91,6 +91,8 @@ def corrections(
     # The training ridge grows with k, so there each size needs its own pass.
     steps = range(len(sizes))
     passes = [slice(s, s + 1) for s in steps] if settings.gram == "training" else [slice(0, None)]
+    # The smaller sizes are only for `by_k`, and their draws should not move the result.
+    streams = [*rng.spawn(len(sizes) - 1), rng]
     out = []
     for part in passes:
         whiteners = np.array([whitener(g) for g in grams.matrices(settings.gram, sizes[part][-1])])
@@ -109,7 +111,7 @@ def corrections(
                 whitened = [values[:, :k] @ t[:k, :k] for t in whiteners]
                 arrays = zip(whitened, whitened, epses[s], deltas[s], weight, strict=True)
                 first = first_variance(problem, h + found.start, test)
-                found = extended(found, [Series(*a) for a in arrays], first, settings, rng)
+                found = extended(found, [Series(*a) for a in arrays], first, settings, streams[s])
             out.append(found.mapped(problem.totals))
     return out
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import hoif
+from hoif.estimators import correction
 from hoif.ustat import cost, sampling
 from tests.helpers import fit, flat
 
@@ -17,11 +18,20 @@ def test_sampled_terms_agree_with_exact_and_the_summary_says_which_ran(data):
 
 
 def test_monte_carlo_error_is_added_to_the_variance(data):
-    # With one size of basis, both fits draw the same W_jj before any ordering.
+    # Both fits draw the same W_jj before any ordering.
     exact, sampled = (fit(data, order=4, k=4, method=m) for m in ("exact", "sampled"))
     extra = sampled.bse**2 / exact.bse**2 - 1
     assert np.all(extra > 0)
     assert np.all(extra < 0.02)
+
+
+def test_the_smaller_sizes_of_by_k_do_not_move_the_result(data, monkeypatch):
+    options = {"order": 4, "k": 6, "folds": 2, "method": "sampled"}
+    with_sizes = fit(data, **options)
+    monkeypatch.setattr(correction, "ladder", lambda k: [k])
+    alone = fit(data, **options)
+    assert len(alone.by_k) < len(with_sizes.by_k)
+    np.testing.assert_allclose([alone.params, alone.bse], [with_sizes.params, with_sizes.bse])
 
 
 def test_order_twenty(data):
