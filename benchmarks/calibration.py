@@ -14,7 +14,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-from joblib import Memory
+from joblib import Memory, Parallel, delayed
 
 import hoif
 from benchmarks import pages, studies
@@ -123,16 +123,35 @@ def stored(path: Path) -> pd.DataFrame:
     return pd.read_csv(path).drop_duplicates(COLUMNS[:5], keep="last")
 
 
-def check_current(done: pd.DataFrame, names: list[str], path: Path) -> None:
-    """Replicates of a different estimator must not be mixed in: recompute one for each learner,
-    and for each study."""
-    defaults = done[(done.method == "default") & (done.problem != "missing")]
-    kinds = ["learner", defaults.design.where(defaults.problem == STUDY, "")]
-    firsts = defaults.groupby(kinds).head(1)
-    for _, old in firsts[firsts.learner.isin(names)].iterrows():
-        new = replicate(Job(old.design, old.learner, old.seed, False)).iloc[1]
-        if not np.allclose([new.error, new.se], [old.error, old.se], rtol=0, atol=1e-3 * old.se):
-            raise SystemExit(f"The estimator has changed since {path} was written. Delete it.")
+def discrepancy(done: pd.DataFrame, job: Job) -> float:
+    """The most that a job's stored errors and SEs differ from fresh ones, in standard errors."""
+    new = replicate(job).set_index(COLUMNS[:5])[["error", "se"]]
+    new, old = new.align(done.set_index(COLUMNS[:5])[["error", "se"]], join="inner")
+    return (new - old).abs().div(old.se, axis=0).max(axis=None, skipna=False)
+
+
+def check_current(done: pd.DataFrame, arguments: argparse.Namespace) -> None:
+    """Replicates of a different estimator must not be mixed in: recompute one for each learner and
+    for each study, and as many more as `--verify` asks for."""
+    done = done[done.learner.isin(arguments.learners)]
+    jobs = (
+        done.assign(rivals=done.method == "order 4").groupby(COLUMNS[:3], sort=False).rivals.any()
+    )
+    jobs = jobs.reset_index()
+    kinds = ["learner", jobs.design.where(jobs.design.isin(studies.STUDIES), "")]
+    firsts = jobs.groupby(kinds).head(1)
+    jobs = jobs[jobs.design.isin(arguments.designs)]
+    chosen = pd.concat([firsts, jobs.sample(min(arguments.verify, len(jobs)))])
+    gaps = Parallel(arguments.jobs)(
+        delayed(discrepancy)(done[done.seed == row.seed], Job(*row))
+        for row in chosen.itertuples(index=False)
+    )
+    if not all(gap <= 1e-3 for gap in gaps):
+        raise SystemExit(
+            f"The estimator has changed since {arguments.results} was written. Delete it."
+        )
+    if gaps:
+        print(f"{len(gaps)} stored replicates recomputed: all within {max(gaps):.1g} SE.")
 
 
 def missing_jobs(done: pd.DataFrame, arguments: argparse.Namespace) -> Iterator[Job]:
@@ -157,12 +176,13 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("--replicates", type=int, help=f"of each learner ({REPLICATES})")
     parser.add_argument("--rivals", type=int, help="replicates with orders 3 and 4 (all)")
     parser.add_argument("--cache", help="a folder to keep boosted fits in, 8 MB for each seed")
+    parser.add_argument("--verify", type=int, default=0, help="recompute so many, drawn at random")
     parser.add_argument("--report", action="store_true", help="only write the tables")
     arguments = parser.parse_args(argv)
     path = arguments.results
     if not arguments.report:
         done = stored(path)
-        check_current(done, arguments.learners, path)
+        check_current(done, arguments)
         with TemporaryDirectory() as scratch:
             cache = arguments.cache or scratch
             pages.run(arguments, replicate, ((job, cache) for job in missing_jobs(done, arguments)))

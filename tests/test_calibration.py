@@ -34,6 +34,17 @@ def test_a_run_resumes_and_refuses_another_estimators_replicates(tmp_path, capsy
         run(path, *options)
 
 
+def test_verify_recomputes_stored_replicates(tmp_path, capsys):
+    path, options = tmp_path / "runs.csv", ["--designs", "linear_500", "--replicates", "2"]
+    rows = run(path, *options)
+    run(path, *options, "--verify", "2")
+    assert "3 stored replicates recomputed" in capsys.readouterr().out
+    rows.loc[(rows.seed == 1) & (rows.method == "order 4"), "se"] *= 1.01
+    rows.to_csv(path, index=False)
+    with pytest.raises(SystemExit, match="estimator has changed"):
+        run(path, *options, "--verify", "2")
+
+
 def test_missed_targets_are_listed():
     error = np.random.default_rng(0).normal(size=500)
     cell = {"design": "linear", "learner": "glm", "problem": "treatment", "seed": range(500)}
