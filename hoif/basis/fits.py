@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from hoif._types import Floats, Ints, RowSource
-from hoif.ustat.blocks import map_rows
+from hoif.ustat.blocks import map_rows, thinned
 
 _FIT_ROWS = 10_000
 _NOTHING_LEFT = 1e-4  # share of the predictions' variance
@@ -27,7 +27,7 @@ def fit_columns(z: RowSource, fits: Sequence[Floats], folds: Sequence[Ints]) -> 
     slopes: list[Any] = []
     adds = np.ones(len(fits), dtype=bool)
     for rows in folds:
-        some = rows[:: -(-len(rows) // _FIT_ROWS)]
+        some = thinned(rows, _FIT_ROWS)
         columns = z[some]
         gram = columns.T @ columns
         gram += np.diag(1e-10 * np.diag(gram) + 1e-12)  # a fold may lack a level

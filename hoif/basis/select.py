@@ -15,6 +15,7 @@ from scipy.special import chdtrc, chdtri
 from hoif._types import Floats, Ints, Mask
 from hoif.basis.splines import smooth_atoms, wavelets
 from hoif.basis.terms import Atom, Axis, Term, evaluate
+from hoif.ustat.blocks import thinned
 
 _ROUNDS = 8
 _SHORTLIST = 80
@@ -43,7 +44,7 @@ def chosen_terms(
     Targets are read on `train` alone.
     """
     atoms = [atom for index, axis in enumerate(axes) for atom in _candidates(index, axis)]
-    rows = train[:: -(-len(train) // int(np.clip(_MAX_CELLS / len(atoms), *_ROWS)))]
+    rows = thinned(train, int(np.clip(_MAX_CELLS / len(atoms), *_ROWS)))
     seen = [(target.values[rows], np.flatnonzero(target.rows[rows])) for target in targets]
     fits = [_Fit(y[at], at) for y, at in seen if len(at) > _MIN_SUPPORT and np.ptp(y[at]) > 0]
     if not fits or most < 1:
@@ -62,7 +63,7 @@ def _candidates(index: int, axis: Axis) -> list[Atom]:
     if axis.rank is None:
         return [Atom(index, "level", level) for level in range(axis.distinct)]
     # Cuts fall between tied values, and at most once between any two.
-    ranks = np.unique(axis.rank[:: -(-len(axis.rank) // 5000)])
+    ranks = np.unique(thinned(axis.rank, 5000))
     after = np.unique(np.searchsorted(ranks, np.arange(1, 16) / 16).clip(1, max(len(ranks) - 1, 1)))
     cuts = (ranks[after - 1] + ranks[after % len(ranks)]) / 2
     return [

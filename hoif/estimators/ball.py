@@ -13,7 +13,7 @@ from hoif.basis.terms import Atom, Axis, Basis
 from hoif.estimators.problem import Problem, Settings
 from hoif.estimators.sieve_correction import sieve_corrections
 from hoif.functionals import Residuals
-from hoif.ustat.blocks import map_rows, moment, row_dots
+from hoif.ustat.blocks import map_rows, moment, row_dots, thinned
 
 _LEAST_FREE = 0.1  # of 1 - leverage; below it the other rows say too little about this one
 _CHECK_ROWS = 10_000
@@ -57,7 +57,7 @@ def ball_basis(
     mains = list(islice(fixed, main_effects(axes)))
     candidates = chain(mains[:1], [(Atom(len(axes), "trend"),)], mains[1:], learned, fixed)
     every = [*axes, own]
-    return Basis(every, independent(every, candidates, k, test[:: -(-len(test) // _CHECK_ROWS)]), n)
+    return Basis(every, independent(every, candidates, k, thinned(test, _CHECK_ROWS)), n)
 
 
 def projected(z: RowSource, rows: Ints, residual: Floats) -> Distance:

@@ -14,6 +14,7 @@ from hoif.basis.terms import Atom, Axis, Basis, Term
 from hoif.errors import DataError
 from hoif.estimators.problem import Problem, Settings
 from hoif.functionals import Predictions
+from hoif.ustat.blocks import thinned
 
 BasisRule = Callable[[Problem, Predictions, Sequence[Ints], Ints], RowSource]
 """From a split's predictions and folds, and one fold's training rows, to that fold's basis."""
@@ -74,7 +75,7 @@ def _learned(
 
 
 def _independent(axes: Sequence[Axis], n: int, candidates: Iterable[Term], k: int) -> list[Term]:
-    return independent(axes, candidates, k, np.arange(0, n, -(-n // _CHECK_ROWS)))
+    return independent(axes, candidates, k, thinned(np.arange(n), _CHECK_ROWS))
 
 
 def _checked(z: Floats) -> Floats:

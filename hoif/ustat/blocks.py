@@ -18,6 +18,11 @@ def row_blocks(n: int, k: int) -> Iterator[slice]:
     return (slice(start, min(start + size, n)) for start in range(0, n, size))
 
 
+def thinned(values: np.ndarray, most: int) -> np.ndarray:
+    """At most `most` of the values, evenly spaced."""
+    return values[:: -(-len(values) // most)]
+
+
 def map_rows(work: Callable[[slice, Floats], T], z: RowSource, rows: Ints) -> Iterator[T]:
     """work(block, z[rows[block]]) for each block, in order."""
     blocks = list(row_blocks(len(rows), z.shape[1]))
