@@ -9,6 +9,7 @@ from hoif._types import Floats, Ints, RowSource
 from hoif.ustat.blocks import map_rows, moment
 
 GRAMS = ("pooled", "training", "estimation")
+_CONVERGES = 2.0  # the largest eigenvalue of G^-1 E[w z z'] at which the terms do not grow
 
 
 class Ridge(NamedTuple):
@@ -17,11 +18,14 @@ class Ridge(NamedTuple):
     training: float
     """More for a Gram matrix from other rows, as a multiple of k / (rows with weight) * mean(w).
     Without it the series diverges at ordinary sample sizes."""
+    guarded: bool = False
+    """Whether to raise such a matrix along any axis where it is far below the fold's own. A few
+    rows unlike any in training can otherwise make the series explode."""
 
 
 PLAIN_RIDGE = Ridge(0.0, 1.5)
 # After a head start a ridge shrinks only what the start missed, so it can afford to be larger.
-STARTED_RIDGE = Ridge(0.1, 3.0)
+STARTED_RIDGE = Ridge(0.1, 3.0, guarded=True)
 
 
 @dataclass(frozen=True)
@@ -75,7 +79,11 @@ class Grams:
         if kind == "training":
             part = self.train
             ridge = self.ridge.training * k * part.weight / (part.rows * part.weighted_rows.clip(1))
-            return self.of(part, k) + ridge[:, None, None] * self._plain(k)
+            found = self.of(part, k) + ridge[:, None, None] * self._plain(k)
+            if not self.ridge.guarded:
+                return found
+            least = self.test.weighted[:, :k, :k] / (self.test.rows * _CONVERGES)
+            return np.array([larger(*pair) for pair in zip(found, least, strict=True)])
         return self.of(self.train + self.test if kind == "pooled" else self.test, k)
 
     def of(self, part: Moments, k: int) -> Floats:
@@ -85,3 +93,15 @@ class Grams:
 
     def _plain(self, k: int) -> Floats:
         return (self.train.plain + self.test.plain)[:k, :k] / (self.train.rows + self.test.rows)
+
+
+def larger(a: Floats, b: Floats) -> Floats:
+    """The larger of two symmetric matrices along each of their common axes; `a` is semidefinite."""
+    scale = np.sqrt(np.maximum(np.diag(a), np.diag(b)).clip(np.finfo(float).tiny))
+    units = np.outer(scale, scale)
+    values, vectors = np.linalg.eigh(a / units)
+    root = vectors * np.sqrt(values.clip(1e-12))
+    inverse = np.linalg.inv(root)
+    excess, axes = np.linalg.eigh(inverse @ ((b - a) / units) @ inverse.T)
+    extra = root @ axes * np.sqrt(excess.clip(0))
+    return a + extra @ extra.T * units

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hoif._types import Floats
+from hoif.basis.gram import larger
 from hoif.estimators.correction import Correction
 from hoif.estimators.crossfit import Split
 
@@ -86,15 +87,3 @@ def _covariance_of_mean(split: Split, rows: Floats) -> Floats:
         units = np.array([np.bincount(split.clusters, one) for one in units])
     count = units.shape[1]
     return units @ units.T / n**2 * (count / (count - 1) * (n - 1) / n)
-
-
-def larger(a: Floats, b: Floats) -> Floats:
-    """The larger of two covariances along each of their common axes; `a` is semidefinite."""
-    scale = np.sqrt(np.maximum(np.diag(a), np.diag(b)).clip(np.finfo(float).tiny))
-    units = np.outer(scale, scale)
-    values, vectors = np.linalg.eigh(a / units)
-    root = vectors * np.sqrt(values.clip(1e-12))
-    inverse = np.linalg.inv(root)
-    excess, axes = np.linalg.eigh(inverse @ ((b - a) / units) @ inverse.T)
-    extra = root @ axes * np.sqrt(excess.clip(0))
-    return a + extra @ extra.T * units

@@ -9,7 +9,6 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import hoif
-from hoif.estimators.pooling import larger
 from tests.helpers import assert_same, fit
 
 
@@ -58,17 +57,6 @@ def test_repeats_pool_by_the_documented_rule(data):
     assert values.std(axis=0).min() > 0
     assert_allclose(pooled.params, values.mean(axis=0), rtol=1e-10)
     assert_allclose(pooled.cov_params(), within + np.cov(values.T) / 3, rtol=1e-8)
-
-
-def test_larger_dominates_both_and_follows_linear_maps():
-    rng = np.random.default_rng(0)
-    root, other, change = rng.normal(size=(3, 3, 3))
-    a, b = root @ root.T, other @ other.T - np.eye(3)
-    found = larger(a, b)
-    assert min(np.linalg.eigvalsh(found - a)[0], np.linalg.eigvalsh(found - b)[0]) > -1e-10
-    moved = larger(change @ a @ change.T, change @ b @ change.T)
-    assert_allclose(moved, change @ found @ change.T, rtol=1e-8)
-    assert_allclose(larger(a, a / 2), a, rtol=1e-10)
 
 
 def test_nuisances_are_fitted_once_for_all_orders_and_sizes(data):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import hoif
+from benchmarks.designs import DESIGNS
 from hoif.estimators import correction
 from hoif.ustat import cost, sampling
 from tests.helpers import fit, flat
@@ -50,6 +51,15 @@ def test_a_diverging_series_names_a_k_that_converges(data, monkeypatch):
     result = fit(data, order=4, k=k, basis="splines")
     assert not result.diagnostics["warnings"]
     assert 1.5 * result.by_order.std_err[2, "ATE"] > result.bse.ATE
+
+
+@pytest.mark.filterwarnings("ignore:Poor overlap")
+def test_a_few_rows_unlike_any_in_training_do_not_make_the_series_explode():
+    # Without the guard on the Gram matrix, order 4 is some 30 standard errors from order 2 here.
+    model = hoif.ATE.from_formula("y ~ a | .", DESIGNS["kang_schafer"].draw(97))
+    second, fourth = (model.fit(order, learner="glm", seed=97) for order in (2, 4))
+    assert np.all(np.abs(fourth.params - second.params) < second.bse)
+    assert np.all(fourth.bse < 1.5 * second.bse)
 
 
 def test_a_fit_beyond_memory_is_refused_before_any_learner_runs(monkeypatch):
