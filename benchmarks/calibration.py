@@ -134,10 +134,8 @@ def check_current(done: pd.DataFrame, arguments: argparse.Namespace) -> None:
     """Replicates of a different estimator must not be mixed in: recompute one for each learner and
     for each study, and as many more as `--verify` asks for."""
     done = done[done.learner.isin(arguments.learners)]
-    jobs = (
-        done.assign(rivals=done.method == "order 4").groupby(COLUMNS[:3], sort=False).rivals.any()
-    )
-    jobs = jobs.reset_index()
+    marked = done.assign(rivals=done.method == "order 4")
+    jobs = marked.groupby(COLUMNS[:3], sort=False, as_index=False).rivals.any()
     kinds = ["learner", jobs.design.where(jobs.design.isin(studies.STUDIES), "")]
     firsts = jobs.groupby(kinds).head(1)
     jobs = jobs[jobs.design.isin(arguments.designs)]
