@@ -56,6 +56,13 @@ class Residuals(NamedTuple):
     delta: Floats
 
 
+class Nuisances(NamedTuple):
+    """Scaled so that delta falls by w for each unit of b, and H rises by p for each of delta."""
+
+    b: Floats
+    p: Floats
+
+
 @dataclass(frozen=True)
 class Functional:
     """E[H], or E[H] / E[per]."""
@@ -63,6 +70,7 @@ class Functional:
     raw_weight: Floats
     """b_dot H1, never negative."""
     raw_residuals: Callable[[Predictions], Residuals]
+    raw_nuisances: Callable[[Predictions], Nuisances]
     fits: tuple[str, ...]
     """The regressions that b is linear in."""
     per: Floats | None = None
@@ -70,6 +78,10 @@ class Functional:
     """Whether p is a regression on the same footing as b."""
     joins_previous: bool = False
     """Whether this is a further part of the functional before it, to be added to that."""
+    exact: bool = False
+    """Whether it is a plain mean, with no bias to correct."""
+    support: Mask | None = None
+    """The rows where delta can be other than zero, if they are more than those with weight."""
 
     @cached_property
     def _unit(self) -> float:
@@ -81,10 +93,17 @@ class Functional:
         """w, for the Gram matrix E[w z z']."""
         return self.raw_weight / self._unit
 
+    @cached_property
+    def _total(self) -> float:
+        return 1.0 if self.per is None else float(self.per.mean())
+
     def residuals(self, predictions: Predictions) -> Residuals:
         h, eps, delta = self.raw_residuals(predictions)
-        total = 1.0 if self.per is None else self.per.mean()
-        return Residuals(h / total, eps / total, delta / self._unit)
+        return Residuals(h / self._total, eps / self._total, delta / self._unit)
+
+    def nuisances(self, predictions: Predictions) -> Nuisances:
+        b, p = self.raw_nuisances(predictions)
+        return Nuisances(b, p * self._unit / self._total)
 
     def weighted(self, by: Floats) -> "Functional":
         """The same functional in the population where each row counts `by` times."""
@@ -92,6 +111,7 @@ class Functional:
             self,
             raw_weight=by * self.raw_weight,
             raw_residuals=lambda fitted: Residuals(*(by * r for r in self.raw_residuals(fitted))),
+            support=None if self.support is None else self.support & (by > 0),
             per=by if self.per is None else by * self.per,
         )
 
@@ -102,14 +122,25 @@ def member(
     """H1 keeps one sign, which is the paper's b_dot."""
     b_dot = float(np.sign(h1.sum()))
 
+    def at(piece: Piece, predictions: Predictions) -> Floats:
+        return np.broadcast_to(piece(predictions) if callable(piece) else piece, h1.shape)
+
+    def nuisances(predictions: Predictions) -> Nuisances:
+        return Nuisances(-b_dot * at(b, predictions), at(p, predictions))
+
     def residuals(predictions: Predictions) -> Residuals:
-        two, three, four, b_hat, p_hat = (
-            piece(predictions) if callable(piece) else piece for piece in (h2, h3, h4, b, p)
-        )
+        two, three, four, b_hat, p_hat = (at(piece, predictions) for piece in (h2, h3, h4, b, p))
         delta = h1 * b_hat + three
         return Residuals(p_hat * delta + b_hat * two + four, (h1 * p_hat + two) * b_dot, delta)
 
-    return Functional(np.abs(h1), residuals, fits)
+    support = None if callable(h3) else (h1 != 0) | (h3 != 0)
+    return Functional(np.abs(h1), residuals, nuisances, fits, support=support)
+
+
+def share(rows: Mask) -> Functional:
+    """The share of the rows that are marked. It has no nuisance, and so no bias."""
+    marks = 1.0 * rows
+    return replace(member(-marks, marks, marks, 0.0, 1.0, 1.0, ()), exact=True)
 
 
 def coarsened_mean(
@@ -152,7 +183,7 @@ def tilted_mean(
     of being seen, are both learned with the seen rows weighted by it.
     """
     y = np.where(seen, outcome, 0.0)
-    return member(
+    whole = member(
         h1=-tilt * seen,
         h2=1.0 - seen,
         h3=tilt * y,
@@ -161,6 +192,12 @@ def tilted_mean(
         p=lambda predictions: 1 / np.maximum(probability(predictions), clip) - 1,
         fits=(regression,),
     )
+
+    def nuisances(predictions: Predictions) -> Nuisances:
+        b, p = whole.raw_nuisances(predictions)
+        return Nuisances(b, p + 1 / tilt.clip(1e-100))  # an outcome also enters H4
+
+    return replace(whole, raw_nuisances=nuisances)
 
 
 def tilted_arm(
@@ -182,10 +219,10 @@ def tilted_arm(
     y = np.where(seen, outcome, 0.0)
 
     def parts(predictions: Predictions) -> tuple[Residuals, Residuals]:
-        plain, unseen, share = (predictions[name] for name in regressions)
+        plain, unseen, seen_share = (predictions[name] for name in regressions)
         in_arm, observed = (chance(predictions) for chance in chances)
         both = np.maximum(in_arm * observed, clip)
-        mean = unseen + share * (plain - unseen)
+        mean = unseen + seen_share * (plain - unseen)
         # The completed outcome's residual, times the chance of being seen.
         residual = seen * (observed + tilt * (1 - observed)) * (y - unseen)
         residual += arm * observed * (unseen - mean)
@@ -195,9 +232,24 @@ def tilted_arm(
             Residuals(0 * y, odds, seen * tilt * (y - unseen)),
         )
 
+    def confounding(predictions: Predictions) -> Nuisances:
+        in_arm, observed = (chance(predictions) for chance in chances)
+        return Nuisances(predictions[regressions[0]], 1 / np.maximum(in_arm * observed, clip))
+
+    def missingness(predictions: Predictions) -> Nuisances:
+        return Nuisances(predictions[regressions[1]], np.zeros(len(y)))
+
     return (
-        Functional(1.0 * seen, lambda fitted: parts(fitted)[0], regressions[:1]),
-        Functional(tilt * seen, lambda f: parts(f)[1], regressions[1:2], joins_previous=True),
+        Functional(
+            1.0 * seen, lambda fitted: parts(fitted)[0], confounding, regressions[:1], support=arm
+        ),
+        Functional(
+            tilt * seen,
+            lambda fitted: parts(fitted)[1],
+            missingness,
+            regressions[1:2],
+            joins_previous=True,
+        ),
     )
 
 

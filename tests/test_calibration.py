@@ -4,18 +4,18 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks import calibration, calibration_report
+from benchmarks import named, named_report
 
 
 def run(path, *arguments):
-    calibration.main(["--results", str(path), "--jobs", "1", "--learners", "glm", *arguments])
+    named.main(["--results", str(path), "--jobs", "1", "--learners", "glm", *arguments])
     return pd.read_csv(path)
 
 
 @pytest.mark.parametrize("design", ["nhefs", "propensity_right"])
 def test_the_default_is_calibrated(tmp_path, design):
     rows = run(tmp_path / "runs.csv", "--designs", design, "--replicates", "16", "--rivals", "0")
-    table = calibration_report.summarise(rows).xs("default", level="method")
+    table = named_report.summarise(rows).xs("default", level="method")
     assert (table.coverage >= 13 / 16).all()  # a 95% interval fails this less than 1% of the time
     assert (table.bias.abs() < table.se).all()
     assert (table.refuted > 0.9).all() if design == "nhefs" else (table.refuted < 0.2).all()
@@ -24,7 +24,7 @@ def test_the_default_is_calibrated(tmp_path, design):
 def test_a_run_resumes_and_refuses_another_estimators_replicates(tmp_path, capsys):
     path, options = tmp_path / "runs.csv", ["--designs", "linear_500", "--rivals", "1"]
     first = run(path, *options, "--replicates", "1")
-    assert set(first.method) == set(calibration_report.METHODS)
+    assert set(first.method) == set(named_report.METHODS)
     both = run(path, *options, "--replicates", "2")
     assert both.iloc[: len(first)].equals(first)
     assert list(both.seed[len(first) :].unique()) == [1]
@@ -54,8 +54,8 @@ def test_missed_targets_are_listed():
             pd.DataFrame({**cell, "method": name, "error": error, "se": one, "k": 5, "refuted": 0})
             for name, one in (("order 1", 1.0), ("default", se))
         ]
-        return " ".join(calibration_report.misses(calibration_report.summarise(pd.concat(rows))))
+        return " ".join(named_report.misses(named_report.summarise(pd.concat(rows))))
 
-    assert misses(1.05) == ""
+    assert misses(1.02) == ""
     assert "coverage is" in misses(0.7)
     assert "width / order 1's is 1.3" in misses(1.3)

@@ -7,6 +7,7 @@ import numpy as np
 
 from hoif._types import Floats, Ints, RowSource
 from hoif.ustat.blocks import map_rows, moment
+from hoif.ustat.series import whitener
 
 GRAMS = ("pooled", "training", "estimation")
 _CONVERGES = 2.0  # the largest eigenvalue of G^-1 E[w z z'] at which the terms do not grow
@@ -73,12 +74,26 @@ class Grams:
     train: Moments
     test: Moments
     ridge: Ridge = PLAIN_RIDGE
+    limits: tuple[int, ...] = ()
+    """How many of the leading functions each functional may use, if not all."""
+
+    def used(self, k: int) -> Ints:
+        """How many of the leading k each functional uses."""
+        return np.minimum(k, self.limits or np.full(len(self.train.weight), k))
+
+    def whiteners(self, matrices: Floats) -> Floats:
+        """For each G, a triangular T with T T' = G^-1 on the functions used, and zeros beyond."""
+        found = np.zeros_like(matrices)
+        for own, matrix, k in zip(found, matrices, self.used(matrices.shape[1]), strict=True):
+            own[:k, :k] = whitener(matrix[:k, :k])
+        return found
 
     def matrices(self, kind: str, k: int) -> Floats:
         """G for each functional, on the leading k basis functions."""
         if kind == "training":
             part = self.train
-            ridge = self.ridge.training * k * part.weight / (part.rows * part.weighted_rows.clip(1))
+            ridge = self.ridge.training * self.used(k) * part.weight
+            ridge /= part.rows * part.weighted_rows.clip(1)
             found = self.of(part, k) + ridge[:, None, None] * self._plain(k)
             if not self.ridge.guarded:
                 return found
@@ -88,8 +103,8 @@ class Grams:
 
     def of(self, part: Moments, k: int) -> Floats:
         """The mean of w z z' over some rows, with the ridge."""
-        pseudo_rows = max(1.0, self.ridge.per_function * len(part.plain))
-        return (part.weighted[:, :k, :k] + pseudo_rows * self._plain(k)) / part.rows
+        pseudo_rows = np.maximum(1.0, self.ridge.per_function * self.used(len(part.plain)))
+        return (part.weighted[:, :k, :k] + pseudo_rows[:, None, None] * self._plain(k)) / part.rows
 
     def _plain(self, k: int) -> Floats:
         return (self.train.plain + self.test.plain)[:k, :k] / (self.train.rows + self.test.rows)

@@ -14,19 +14,38 @@ from scipy.special import chdtrc, chdtri
 
 from hoif._types import Floats, Ints, Mask
 from hoif.basis.splines import smooth_atoms, wavelets
-from hoif.basis.terms import Atom, Axis, Term, evaluate
-from hoif.ustat.blocks import thinned
+from hoif.basis.terms import Atom, Axis, Term, evaluate, is_line
+from hoif.ustat.blocks import summing_matrix, thinned
 
 _ROUNDS = 8
 _SHORTLIST = 80
+_MOST_REFINED = 200
+_GRID = 1 / 16  # of the ranks, between cuts
 _PROMISING = 0.3  # of its hurdle; the rough score understates a term that others overlap
 _MAX_FACTORS = 3
-_MIN_SUPPORT = 15  # effective rows on which a term must vary
-_FALSE_TERMS = 0.3  # expected false finds in each family; each costs only a little variance
+_MIN_SUPPORT = 15  # effective rows, or clusters, on which a term must vary
+_DECISIVE = 10.0  # how far past its hurdle a term must be to show that there is structure
 _FINE_LEVEL = 0.002  # a false find of fine detail costs much more
 _PERFECT = 1e-8  # share of a target's variance below which what is left is rounding error
-_MAX_CELLS = 5e6  # rows times atoms
 _ROWS = (2000, 50_000)
+
+
+class Effort(NamedTuple):
+    cells: float
+    """The most rows times atoms to search."""
+    false_finds: tuple[float, float]
+    """Expected in each family: at first, and once the search has found curvature beyond doubt.
+    Each costs only a little variance, and where some structure shows, more is likely."""
+    lines_first: bool
+    """Whether to take main effects first, so that no curve is found in place of a line."""
+    peaks: bool
+    """Whether to try narrow peaks too, whose products reach small regions in the interior."""
+    refinements: int
+    """How often to halve the grid about the steps and peaks that were found."""
+
+
+QUICK = Effort(5e6, (0.3, 0.3), lines_first=False, peaks=False, refinements=0)
+THOROUGH = Effort(1e7, (2.0, 8.0), lines_first=True, peaks=True, refinements=3)
 
 
 class Target(NamedTuple):
@@ -37,29 +56,48 @@ class Target(NamedTuple):
 
 
 def chosen_terms(
-    axes: Sequence[Axis], targets: Sequence[Target], train: Ints, most: int
+    axes: Sequence[Axis],
+    targets: Sequence[Target],
+    train: Ints,
+    most: int,
+    clusters: Ints | None = None,
+    effort: Effort = QUICK,
 ) -> list[Term]:
     """At most `most` terms, the strongest first, without the intercept.
 
-    Targets are read on `train` alone.
+    Targets are read on `train` alone. With `clusters`, every test counts those, not rows.
     """
-    atoms = [atom for index, axis in enumerate(axes) for atom in _candidates(index, axis)]
-    rows = thinned(train, int(np.clip(_MAX_CELLS / len(atoms), *_ROWS)))
+    atoms = [
+        atom for index, axis in enumerate(axes) for atom in _candidates(index, axis, effort.peaks)
+    ]
+    rows = thinned(train, int(np.clip(effort.cells / len(atoms), *_ROWS)))
     seen = [(target.values[rows], np.flatnonzero(target.rows[rows])) for target in targets]
-    fits = [_Fit(y[at], at) for y, at in seen if len(at) > _MIN_SUPPORT and np.ptp(y[at]) > 0]
+    units = None if clusters is None else clusters[rows]
+    fits = [
+        _Fit(y[at], at, None if units is None else units[at])
+        for y, at in seen
+        if len(at) > _MIN_SUPPORT and np.ptp(y[at]) > 0
+    ]
     if not fits or most < 1:
         return []
     terms: list[Term] = []
-    search = _Search(axes, atoms, rows, fits)
+    search = _Search(axes, atoms, rows, fits, units)
+    if effort.lines_first:
+        terms += search.lines(most, effort.false_finds[1])
     for round_ in range(_ROUNDS):
-        found = search.extend(terms, most - len(terms), interactions=round_ > 0)
+        false_finds = effort.false_finds[search.has_found_curvature]
+        found = search.extend(terms, most - len(terms), false_finds, interactions=round_ > 0)
         terms += found
         if len(terms) >= most or (round_ and not found):
             break
+    newest = terms
+    for level in range(1, effort.refinements + 1):
+        newest = search.refine(newest, terms, most - len(terms), effort.false_finds[1], level)
+        terms = terms + newest
     return terms + [(atom,) for atom in _fine_detail(axes, rows, fits, most - len(terms))]
 
 
-def _candidates(index: int, axis: Axis) -> list[Atom]:
+def _candidates(index: int, axis: Axis, peaks: bool) -> list[Atom]:
     if axis.rank is None:
         return [Atom(index, "level", level) for level in range(axis.distinct)]
     # Cuts fall between tied values, and at most once between any two.
@@ -70,14 +108,31 @@ def _candidates(index: int, axis: Axis) -> list[Atom]:
         *smooth_atoms(index, axis),
         *(Atom(index, "step", float(cut)) for cut in cuts),
         *(Atom(index, "hinge", float(cut)) for cut in cuts[1::3]),
+        *(Atom(index, "peak", float(cut), _GRID) for cut in cuts if peaks),
     ]
+
+
+def _finer(term: Term, level: int) -> Iterator[Term]:
+    """The term with a step or a peak moved, on a grid halved `level` times."""
+    shift = _GRID / 2**level
+    for place, atom in enumerate(term):
+        if atom.kind == "step":
+            children = [atom._replace(at=atom.at + side * shift) for side in (-1, 1)]
+        elif atom.kind == "peak":
+            children = [
+                atom._replace(at=atom.at + side * shift, width=shift) for side in (-1, 0, 1)
+            ]
+        else:
+            continue
+        yield from ((*term[:place], child, *term[place + 1 :]) for child in children)
 
 
 class _Fit:
     """The least-squares fit of one target on the terms chosen so far."""
 
-    def __init__(self, y: Floats, rows: Ints) -> None:
-        self.rows = rows
+    def __init__(self, y: Floats, rows: Ints, clusters: Ints | None) -> None:
+        self.rows, self.clusters = rows, clusters
+        self.summing = None if clusters is None else summing_matrix(clusters)
         self.residual = (y - y.mean()) / y.std()
         self.frame = np.full((1, len(y)), len(y) ** -0.5)  # orthonormal rows
 
@@ -91,6 +146,12 @@ class _Fit:
         floor = 1e-6 * np.square(own).sum(axis=1) + 1e-12
         return own - (own @ self.frame.T) @ self.frame, floor
 
+    def sandwich(self, columns: Floats) -> Floats:
+        """The variance of each row of `columns` times the residuals, from the units' own sums."""
+        if self.summing is None:
+            return np.square(columns) @ self.residual**2
+        return np.square(self.summing @ (columns * self.residual).T).sum(axis=0)
+
     def add(self, direction: Floats) -> None:
         self.residual = self.residual - (direction @ self.residual) * direction
         self.frame = np.vstack([self.frame, direction])
@@ -98,8 +159,14 @@ class _Fit:
 
 class _Search:
     def __init__(
-        self, axes: Sequence[Axis], atoms: list[Atom], rows: Ints, fits: list[_Fit]
+        self,
+        axes: Sequence[Axis],
+        atoms: list[Atom],
+        rows: Ints,
+        fits: list[_Fit],
+        clusters: Ints | None,
     ) -> None:
+        self.summing = None if clusters is None else summing_matrix(clusters)
         self.axes, self.atoms, self.rows, self.fits = axes, atoms, rows, fits
         # Single precision is enough to draw up a shortlist.
         self.values = evaluate(axes, [(atom,) for atom in atoms], rows).astype(np.float32)
@@ -109,26 +176,45 @@ class _Search:
             (atom,) for atom in atoms if atom.kind == "trend" or atom[1:3] == ("level", 1)
         ]
         self.spreads: dict[Term, Floats] = {}
+        self.has_found_curvature = False
 
-    def extend(self, terms: list[Term], room: int, *, interactions: bool) -> list[Term]:
+    def lines(self, room: int, false_finds: float) -> list[Term]:
+        hurdles = self._hurdles([()], false_finds)
+        hurdles[0, [not is_line((atom,)) for atom in self.atoms]] = np.inf
+        shortlist = dict(self._ranked([()], hurdles, set()))
+        return self._forward(list(shortlist), np.array(list(shortlist.values())), room)
+
+    def extend(
+        self, terms: list[Term], room: int, false_finds: float, *, interactions: bool
+    ) -> list[Term]:
         parents: list[Term] = [()]
         if interactions:
             pieces = [(atom,) for term in terms for atom in term]
             grown = [term for term in terms if len(term) < _MAX_FACTORS]
             parents = list(dict.fromkeys([(), *grown, *pieces, *self.leading]))
-        hurdles = self._hurdles(parents)
+        hurdles = self._hurdles(parents, false_finds)
         known = set(terms)
         shortlist = dict(self._ranked(parents, hurdles, known))
         return self._forward(list(shortlist), np.array(list(shortlist.values())), room)
 
-    def _hurdles(self, parents: list[Term]) -> Floats:
+    def refine(
+        self, parents: list[Term], terms: list[Term], room: int, false_finds: float, level: int
+    ) -> list[Term]:
+        candidates = dict.fromkeys(child for term in parents for child in _finer(term, level))
+        shortlist = [term for term in candidates if term not in terms][:_MOST_REFINED]
+        if not shortlist:
+            return []
+        hurdle = chdtri(len(self.fits), min(false_finds / len(shortlist), 0.05))
+        return self._forward(shortlist, np.full(len(shortlist), hurdle), room)
+
+    def _hurdles(self, parents: list[Term], false_finds: float) -> Floats:
         """(parents, atoms): the chi-square to beat. Plain terms have fewer rivals, so less."""
         plain = np.array([atom.kind in ("trend", "level") for atom in self.atoms])
         rivals = np.where(plain, plain.sum(), len(plain))
         degrees = np.array([len(parent) for parent in parents])
         family = np.bincount(degrees).cumsum()[degrees]
         sizes, where = np.unique(np.outer(family, rivals), return_inverse=True)
-        return chdtri(len(self.fits), _FALSE_TERMS / sizes)[where]
+        return chdtri(len(self.fits), np.minimum(false_finds / sizes, 0.5))[where]
 
     def _ranked(
         self, parents: list[Term], hurdles: Floats, known: set[Term]
@@ -171,6 +257,8 @@ class _Search:
         columns = evaluate(self.axes, shortlist, self.rows).T
         left = [fit.remainder(columns) for fit in self.fits]
         squares = np.square(columns - columns.mean(axis=1, keepdims=True))
+        if self.summing is not None:
+            squares = (self.summing @ squares.T).T
         support = squares.sum(axis=1) ** 2 / np.square(squares).sum(axis=1).clip(1e-300)
         hurdles = np.where(support < _MIN_SUPPORT, np.inf, hurdles)
         found: list[Term] = []
@@ -179,13 +267,15 @@ class _Search:
             margins = -hurdles
             for fit, (rest, floor), size in zip(self.fits, left, sizes, strict=True):
                 # With the sandwich variance, a few outlying rows cannot carry a term over the bar.
-                spread = np.maximum(size * fit.variance(), np.square(rest) @ fit.residual**2)
+                spread = np.maximum(size * fit.variance(), fit.sandwich(rest))
                 spread[size <= floor] = np.inf
                 margins = margins + (rest @ fit.residual) ** 2 / spread
             best = int(np.argmax(margins.round(6)))
             if margins[best] <= 0:
                 break
             found.append(shortlist[best])
+            if margins[best] > _DECISIVE and not is_line(shortlist[best]):
+                self.has_found_curvature = True
             for fit, (rest, floor), size in zip(self.fits, left, sizes, strict=True):
                 if size[best] > floor[best]:
                     direction = rest[best] / np.sqrt(size[best])
@@ -204,8 +294,8 @@ def _fine_detail(axes: Sequence[Axis], rows: Ints, fits: list[_Fit], room: int) 
     atoms: list[Atom] = []
     for index, axis in enumerate(axes):
         if axis.codes is not None and 2 < axis.distinct <= room - len(atoms):
-            cells = [axis.codes[rows[fit.rows]] for fit in fits]
-            if _p_value(zip(cells, (fit.residual for fit in fits), strict=True)) < strict:
+            levels = [(axis.codes[rows[fit.rows]], fit.residual) for fit in fits]
+            if _p_value(levels, fits) < strict:
                 atoms += [Atom(index, "level", level) for level in range(1, axis.distinct)]
 
     finest = max(room - len(atoms) - 4, 1).bit_length() - 1
@@ -215,7 +305,7 @@ def _fine_detail(axes: Sequence[Axis], rows: Ints, fits: list[_Fit], room: int) 
             continue
         for level in range(3, finest + 1):
             halves = (_halves(axis.rank[rows[fit.rows]], fit.residual, level) for fit in fits)
-            if _p_value(halves) < strict:
+            if _p_value(halves, fits) < strict:
                 best = max(best, (min(level + 1, finest), index))  # splines lag bins by a level
     level, index = best
     if level:
@@ -231,11 +321,15 @@ def _halves(rank: Floats, residual: Floats, level: int) -> tuple[Ints, Floats]:
     return cell >> 1, counts[cell ^ 1] * (1.0 - 2 * (cell & 1)) * residual
 
 
-def _p_value(samples: Iterable[tuple[Ints, Floats]]) -> float:
+def _p_value(samples: Iterable[tuple[Ints, Floats]], fits: list[_Fit]) -> float:
     """Of "the values sum to zero in every cell". With each cell's own sandwich variance, rare
     events do not pass for detail."""
     total, freedom = 0.0, 0
-    for cells, values in samples:
+    for (cells, values), fit in zip(samples, fits, strict=True):
+        if fit.clusters is not None:
+            width = cells.max() + 1
+            pairs, where = np.unique(fit.clusters * width + cells, return_inverse=True)
+            cells, values = pairs % width, np.bincount(where, values).astype(float)
         sums, squares = np.bincount(cells, values), np.bincount(cells, values**2)
         used = squares > 1e-12
         total += (sums[used] ** 2 / squares[used]).sum()

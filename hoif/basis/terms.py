@@ -46,16 +46,26 @@ class Axis:
 
 
 class Atom(NamedTuple):
-    """A function of one covariate. `at` is a level, a degree, or a position among the ranks."""
+    """A function of one covariate. `at` is a level, a degree, or a position among the ranks.
+
+    A contrast is a level's indicator less `width`, its share of the rows.
+    """
 
     axis: int
-    kind: Literal["level", "trend", "legendre", "wavelet", "step", "hinge"]
+    kind: Literal[
+        "level", "contrast", "trend", "legendre", "cosine", "wavelet", "step", "hinge", "peak"
+    ]
     at: float = 0.0
     width: float = 0.0
 
 
 Term = tuple[Atom, ...]
 """A product of atoms; the empty one is the intercept."""
+
+
+def is_line(term: Term) -> bool:
+    """Whether a GLM in the covariates has this term."""
+    return len(term) == 1 and term[0].kind in ("trend", "level")
 
 
 def evaluate(axes: Sequence[Axis], terms: Sequence[Term], rows: Ints) -> Floats:
@@ -78,7 +88,7 @@ def evaluate(axes: Sequence[Axis], terms: Sequence[Term], rows: Ints) -> Floats:
 
 def _atom(axis: Axis, atom: Atom, rows: Ints, ranks: dict[int, Floats]) -> Floats:
     if axis.codes is not None:
-        return (axis.codes.take(rows) == atom.at).astype(float)
+        return (axis.codes.take(rows) == atom.at) - float(atom.width)
     if axis.trend is not None and atom.kind == "trend":
         return axis.trend.take(rows)
     assert axis.rank is not None
@@ -88,6 +98,8 @@ def _atom(axis: Axis, atom: Atom, rows: Ints, ranks: dict[int, Floats]) -> Float
     if atom.kind == "legendre":
         t = 2 * rank - 1
         return t if atom.at == 1 else 3 * t * t - 1 if atom.at == 2 else t * (5 * t * t - 3)
+    if atom.kind == "cosine":
+        return np.cos(np.pi * atom.at * rank)
     if atom.kind == "wavelet":
         # The second difference of cubic B-splines. Plain ones would span the same nested spaces,
         # but each level would nearly contain the coarser ones.
@@ -96,6 +108,8 @@ def _atom(axis: Axis, atom: Atom, rows: Ints, ranks: dict[int, Floats]) -> Float
         reach = np.maximum(np.arange(1.0, 4.0)[:, None] - distance[near], 0)
         out[near] = np.array([15, -6, 1]) / 6 @ (reach * reach * reach)
         return out
+    if atom.kind == "peak":
+        return np.maximum(1 - np.abs(rank - atom.at) / atom.width, 0)
     # Steps and hinges face the nearer end, where their products are local.
     beyond = rank - atom.at if atom.at >= 0.5 else atom.at - rank
     return (beyond > 0).astype(float) if atom.kind == "step" else 4 * np.maximum(beyond, 0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from hoif._types import Floats, Ints, RowSource
 from hoif.basis.fits import fit_columns
-from hoif.basis.select import Target, chosen_terms
+from hoif.basis.select import chosen_terms
 from hoif.basis.splines import coarse_to_fine, independent
 from hoif.basis.terms import Atom, Axis, Basis, Term
 from hoif.errors import DataError
@@ -54,9 +54,7 @@ def _learned(
     fits = [predictions[r.name] for r in regressions if r.name in linear]
     fits = fits if settings.most_k > 2 * len(fits) else []
     most = settings.most_k - len(fits)
-    guides = [(y, r.rows) for r in regressions if r.guides_basis for y in (r.target, r.per)]
-    targets = [Target(y, rows) for y, rows in guides if y is not None]
-    chosen = [(), *chosen_terms(problem.axes, targets, train, most - 1)]
+    chosen = [(), *chosen_terms(problem.axes, problem.targets, train, most - 1, problem.clusters)]
     terms = _independent(problem.axes, problem.n, chosen, len(chosen))
     if len(terms) < settings.k:
         candidates = dict.fromkeys(chain(terms, fixed))

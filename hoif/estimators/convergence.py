@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hoif.estimators import pooling
-from hoif.estimators.crossfit import Split
+from hoif.estimators.split import Split
 
 _SAFE_GROWTH = 0.8
 _NEGLIGIBLE = 0.5  # of the first-order variance
@@ -37,6 +37,6 @@ def _observed_growth(splits: Sequence[Split], order: int) -> float:
     found = [c for split in splits for c in pooling.at_most(split, None)]
     squares = np.mean([c.terms**2 for c in found], axis=0)
     squares = np.maximum(squares, np.mean([np.einsum("jss->js", c.covariances) for c in found], 0))
-    first = np.mean([s.centred(s.h).var(axis=1) / len(s.folds[0]) for s in splits], axis=0)
+    first = np.mean([s.sampling.centred(s.h).var(axis=1) / len(s.folds[0]) for s in splits], axis=0)
     before = np.maximum(squares[order - 3], _NEGLIGIBLE * first).clip(np.finfo(float).tiny)
     return float(np.sqrt(squares[order - 2] / before).max())

@@ -16,7 +16,7 @@ from hoif.ustat.blocks import moment
 from hoif.ustat.clusters import cluster_pair_terms
 from hoif.ustat.cost import ALWAYS_EXACT
 from hoif.ustat.pairs import pair_terms
-from hoif.ustat.series import Series, exact_terms, whitener
+from hoif.ustat.series import Series, exact_terms
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,8 @@ def corrections(
     moved = np.stack([residuals.delta, residuals.eps]) if both else residuals.delta[None]
     flat = moved.reshape(-1, problem.n)
     parts = [Moments.over(rows, z, problem.weights, flat) for rows in (train, test)]
-    grams = Grams(parts[0], parts[1], STARTED_RIDGE if settings.head_start else PLAIN_RIDGE)
+    ridge = STARTED_RIDGE if settings.head_start else PLAIN_RIDGE
+    grams = Grams(parts[0], parts[1], ridge, settings.k_limits)
     sizes = [z.shape[1]] if settings.sieve else ladder(z.shape[1])
     weight, (h, eps, delta) = problem.weights[:, test], (part[:, test] for part in residuals)
     fits: Floats = np.zeros((len(sizes), 1, 1, 1))
@@ -95,7 +96,7 @@ def corrections(
     streams = [*rng.spawn(len(sizes) - 1), rng]
     out = []
     for part in passes:
-        whiteners = np.array([whitener(g) for g in grams.matrices(settings.gram, sizes[part][-1])])
+        whiteners = grams.whiteners(grams.matrices(settings.gram, sizes[part][-1]))
         pairs = paired(epses[part], deltas[part], whiteners, sizes[part], own_share)
         for i, s in enumerate(steps[part]):
             k, u, v = sizes[s], pairs.fit_eps[i], pairs.fit_delta[i]
@@ -119,7 +120,7 @@ def corrections(
 def first_variance(problem: Problem, h: Floats, rows: Ints) -> Floats:
     """Of each functional's mean over `rows`, roughly: the yardstick for Monte Carlo error."""
     totals = problem.totals
-    shares = np.broadcast_to(problem.shares, (len(totals), problem.n))[:, rows]
+    shares = np.broadcast_to(problem.sampling.shares, (len(totals), problem.n))[:, rows]
     h = totals @ h
     means = h.sum(axis=1, keepdims=True) / shares.sum(axis=1, keepdims=True).clip(1e-300)
     return np.square(h - shares * means).mean(axis=1) @ totals / len(rows)

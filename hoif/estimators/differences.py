@@ -7,7 +7,7 @@ import numpy as np
 from hoif._types import Floats, Ints
 from hoif.basis.cube import Cube
 from hoif.errors import DataError
-from hoif.estimators.pooling import Estimate
+from hoif.estimators.estimate import Estimate
 
 MIN_PAIRS = 20
 

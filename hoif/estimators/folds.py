@@ -20,6 +20,7 @@ def settled(
     problem: Problem,
     folds: int | str | Ints,
     repeats: int | str,
+    usual_repeats: int,
     seed: int,
     order: int,
     nuisance: Mapping[str, Floats],
@@ -55,10 +56,10 @@ def settled(
         count = check_integer("folds", folds, 2, MAX_FOLDS)
         require_splittable(problem, order, count)
     if isinstance(repeats, str):
-        repeats = 3 if problem.n < 10_000 else 1
+        repeats = usual_repeats
     rngs = (np.random.default_rng([seed, 0, repeat]) for repeat in range(repeats))
     drawn = [random_labels(problem, count, rng) for rng in rngs]
-    if problem.clusters is not None:
+    if problem.groups is not None:
         for labels in drawn:
             _check_labels(problem, labels, order, nuisance)
     return drawn
@@ -79,6 +80,17 @@ def _check_labels(
             raise DataError(
                 "With groups=, folds must keep each cluster whole and hold at least two clusters "
                 "each. Assign folds by cluster."
+            )
+    if (
+        problem.groups is not None
+        and problem.parts_groups
+        and len(nuisance) < len(problem.regressions)
+    ):
+        cells = np.unique(problem.groups * len(sizes) + labels)
+        if len(cells) == problem.groups.max() + 1:
+            raise DataError(
+                "The clusters are also a covariate, and these folds keep each one whole, so the "
+                "learners could never adjust for them. Assign folds by row, or leave folds out."
             )
     for regression in problem.regressions:
         rows = regression.rows if regression.classes is None else regression.target > 0
@@ -112,7 +124,9 @@ def require_splittable(problem: Problem, order: int, folds: int) -> None:
 
 def random_labels(problem: Problem, folds: int, rng: np.random.Generator) -> Ints:
     if problem.clusters is None:
-        return stratified(problem.strata, folds, rng)
+        return stratified(
+            problem.strata, folds, rng, problem.groups if problem.parts_groups else None
+        )
     # A cluster is dealt with the rarest stratum that it has a row in.
     free, disjoint = np.ones(problem.units, bool), []
     for stratum in sorted(problem.unit_strata, key=lambda s: (len(s.rows), list(s.rows[:50]))):
@@ -121,11 +135,17 @@ def random_labels(problem: Problem, folds: int, rng: np.random.Generator) -> Int
     return stratified(disjoint, folds, rng)[problem.clusters]
 
 
-def stratified(strata: Sequence[Stratum], folds: int, rng: np.random.Generator) -> Ints:
-    """Each row's fold. Sizes differ by at most one, overall and within each stratum."""
+def stratified(
+    strata: Sequence[Stratum], folds: int, rng: np.random.Generator, sites: Ints | None = None
+) -> Ints:
+    """Each row's fold. Sizes differ by at most one, overall and within each stratum; and within a
+    stratum, in each of `sites`."""
     # By first row, not by label, so that recoding a treatment leaves the folds as they are.
     groups = sorted((s.rows for s in strata if len(s.rows)), key=lambda rows: rows[0])
-    dealt = np.concatenate([rng.permutation(rows) for rows in groups])
+    shuffled = [rng.permutation(rows) for rows in groups]
+    if sites is not None:
+        shuffled = [rows[np.argsort(sites[rows], kind="stable")] for rows in shuffled]
+    dealt = np.concatenate(shuffled)
     labels = np.empty(len(dealt), dtype=np.intp)
     labels[dealt] = np.arange(len(dealt)) % folds
     return labels

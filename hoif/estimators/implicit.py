@@ -12,8 +12,9 @@ from scipy.stats import zscore
 
 from hoif._types import Floats
 from hoif.errors import DataError
-from hoif.estimators.crossfit import Split
+from hoif.estimators.pooling import fold_values
 from hoif.estimators.problem import Problem
+from hoif.estimators.split import Split
 
 
 def pair_mean(a: Floats, b: Floats) -> float:
@@ -58,11 +59,10 @@ def folds_of(problem: Problem, splits: Sequence[Split]) -> list[Fold]:
     for split in splits:
         e, d = (r.target - split.fitted[r.name].values for r in problem.regressions)
         cubes = np.column_stack([e * e * d, e * d * d, d**3])
-        for rows, corrections in zip(split.folds, split.corrections, strict=True):
-            train, last = np.delete(np.arange(problem.n), rows), corrections[-1]
+        for rows, parts in zip(split.folds, fold_values(split), strict=True):
+            train = np.delete(np.arange(problem.n), rows)
             if not (spread := float(np.mean(d[train] ** 2))):
                 raise DataError("The covariates determine the treatment. Check them.")
-            parts = (split.h[:, rows] + last.start).mean(axis=1) + last.terms[0]
             start = float(np.mean(e[train] * d[train])) / spread
             third = z[rows] @ np.linalg.lstsq(z[train], cubes[train], rcond=1e-8)[0]
             third = third.clip(cubes[train].min(axis=0), cubes[train].max(axis=0))

@@ -6,37 +6,75 @@ difference of two means is exactly the difference of the reported means.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from hoif._types import Floats
 from hoif.basis.gram import larger
 from hoif.estimators.correction import Correction
-from hoif.estimators.crossfit import Split
+from hoif.estimators.estimate import Estimate
+from hoif.estimators.split import Split
 
 
-class Estimate(NamedTuple):
-    value: Floats
-    covariance: Floats
+def estimate(splits: Sequence[Split], order: int) -> Estimate:
+    """psi_m for m = `order`."""
+    return _over_repeats([_one_split(split, order) for split in splits])
 
 
-def estimate(splits: Sequence[Split], order: int, k: int | None = None) -> Estimate:
-    """psi_m for m = `order`, on at most k basis functions."""
-    return _over_repeats([_one_split(split, split.h, order, k) for split in splits])
+def by_size(splits: Sequence[Split], order: int) -> dict[int, Estimate]:
+    """The same on the first k basis functions, by k."""
+    paired = [split.paired for split in splits if split.paired]
+    if not paired:
+        return {
+            k: _over_repeats([_within_folds(split, split.h, order, k) for split in splits])
+            for k in sizes(splits)
+        }
+    return {
+        int(k): _over_repeats([one.estimates[step] for one in paired])
+        for step, k in enumerate(effective_sizes(splits).max(axis=1))
+    }
+
+
+def effective_sizes(splits: Sequence[Split]) -> Floats:
+    """(steps, functionals), for the default correction."""
+    return np.mean([split.paired.sizes for split in splits if split.paired], axis=0).round()
 
 
 def term_covariance(splits: Sequence[Split], carry: Floats) -> Floats:
     """Of psi_2 - psi_1 + carry psi_1, including the term's first-order Hoeffding part."""
-    carried = [
-        carry @ s.centred(s.h) + s.shares * (carry @ s.h.mean(axis=1))[:, None] for s in splits
-    ]
-    found = [_one_split(split, h, 2, None) for split, h in zip(splits, carried, strict=True)]
+    found = []
+    for split in splits:
+        sampling, h = split.sampling, split.h
+        carried = carry @ sampling.centred(h) + sampling.shares * (carry @ h.mean(axis=1))[:, None]
+        if split.paired:
+            value = (split.paired.rows - h + carried).mean(axis=1)
+            found.append(Estimate(value, sampling.covariance(split.paired.influence - h + carried)))
+        else:
+            found.append(_within_folds(split, carried, 2, None))
     return _over_repeats(found).covariance
 
 
+def influence(split: Split, order: int) -> Floats:
+    """(functionals, n): each row's part in the estimate's error, to first order."""
+    if order == 1:
+        return split.h
+    if split.paired:
+        return split.paired.influence
+    return split.h + _in_row_order(split, [c.start + c.influence for c in at_most(split, None)])
+
+
+def fold_values(split: Split) -> list[Floats]:
+    """The second-order estimate from each fold's rows."""
+    if split.paired:
+        return [split.paired.rows[:, rows].mean(axis=1) for rows in split.folds]
+    return [
+        (split.h[:, rows] + last.start).mean(axis=1) + last.terms[0]
+        for rows, last in zip(split.folds, at_most(split, None), strict=True)
+    ]
+
+
 def sizes(splits: Sequence[Split]) -> list[int]:
-    """The values of k to report: the ladder of the fold with the largest basis."""
+    """Within folds, the values of k to report: the ladder of the fold with the largest basis."""
     longest = max((fold for split in splits for fold in split.corrections), key=lambda c: c[-1].k)
     return [correction.k for correction in longest]
 
@@ -54,10 +92,15 @@ def _over_repeats(estimates: Sequence[Estimate]) -> Estimate:
     return Estimate(values.mean(axis=0), covariance)
 
 
-def _one_split(split: Split, h: Floats, order: int, k: int | None) -> Estimate:
+def _one_split(split: Split, order: int) -> Estimate:
     if order == 1:
-        return Estimate(h.mean(axis=1), _covariance_of_mean(split, h))
+        return Estimate(split.h.mean(axis=1), split.sampling.covariance(split.h))
+    if split.paired:
+        return split.paired.estimates[-1]
+    return _within_folds(split, split.h, order, None)
 
+
+def _within_folds(split: Split, h: Floats, order: int, k: int | None) -> Estimate:
     found = at_most(split, k)
     h = h + _in_row_order(split, [c.start for c in found])
     shares = np.array([len(rows) for rows in split.folds]) / h.shape[1]
@@ -66,9 +109,9 @@ def _one_split(split: Split, h: Floats, order: int, k: int | None) -> Estimate:
     monte_carlo = np.tensordot(shares**2, [c.monte_carlo[order - 2] for c in found], 1)
 
     # Theorem 3.23 omits the terms' first-order part. The jackknife has it, but counts W_22 twice.
-    theorem = _covariance_of_mean(split, h) + degenerate[0]
-    influence = _in_row_order(split, [c.influence for c in found])
-    jackknife = _covariance_of_mean(split, h + influence) - degenerate[0]
+    theorem = split.sampling.covariance(h) + degenerate[0]
+    linear = _in_row_order(split, [c.influence for c in found])
+    jackknife = split.sampling.covariance(h + linear) - degenerate[0]
     lower = larger(theorem, jackknife)
     covariance = larger(lower, lower + degenerate[1:].sum(axis=0)) + monte_carlo
     return Estimate(h.mean(axis=1) + terms, covariance)
@@ -79,11 +122,3 @@ def _in_row_order(split: Split, by_fold: Sequence[Floats]) -> Floats:
     for rows, values in zip(split.folds, by_fold, strict=True):
         out[:, rows] = values
     return out
-
-
-def _covariance_of_mean(split: Split, rows: Floats) -> Floats:
-    units, n = split.centred(rows), rows.shape[1]
-    if split.clusters is not None:
-        units = np.array([np.bincount(split.clusters, one) for one in units])
-    count = units.shape[1]
-    return units @ units.T / n**2 * (count / (count - 1) * (n - 1) / n)

@@ -11,11 +11,13 @@ import numpy as np
 from hoif._resources import available_memory, gigabytes
 from hoif._types import Floats
 from hoif.basis.gram import GRAMS
+from hoif.basis.rich import most_functions
 from hoif.basis.sieves import FAMILIES, LOCAL
 from hoif.errors import DataError, check_choice, check_integer, is_auto
 from hoif.estimators import folds as splitting
 from hoif.estimators import sieve
-from hoif.estimators.problem import Problem, Settings
+from hoif.estimators.problem import ALL_PAIRS, Problem, Settings
+from hoif.estimators.repeats import auto_repeats
 from hoif.nuisance.fit import by_role, check_suits
 from hoif.nuisance.learners import External
 from hoif.ustat import cost
@@ -36,7 +38,7 @@ def resolve(problem: Problem, options: dict[str, Any]) -> Settings:
     seed, n_jobs = check_integer("seed", options["seed"], 0), options["n_jobs"]
     if check_integer("n_jobs", n_jobs, -1) == 0:
         raise DataError("n_jobs must be a number of workers, or -1 for all of them, not 0.")
-    if order > 2 and problem.clusters is not None:
+    if order > 2 and problem.groups is not None:
         raise DataError(
             f"With groups=, the order is at most 2: the terms of order {order} would join rows of "
             "one cluster. Use order=2."
@@ -50,30 +52,39 @@ def resolve(problem: Problem, options: dict[str, Any]) -> Settings:
         raise DataError("An R learner runs in this R session alone, so it needs n_jobs=1.")
     if is_auto(folds) and options["smoothness"] is not None:
         folds = 2  # with k above n, the pairs within a fold are what counts
-    labels = splitting.settled(problem, folds, options["repeats"], seed, terms_to, nuisance)
+    is_default = not on_sieve and order <= 2 and all(map(is_auto, (k, basis, gram)))
+    usual = auto_repeats(problem.n, are_cheap=is_default)
+    labels = splitting.settled(
+        problem, folds, options["repeats"], usual[1], seed, terms_to, nuisance
+    )
+    is_adaptive = is_auto(options["repeats"]) and not isinstance(folds, np.ndarray)
     method = check_choice("method", method, cost.METHODS)
     settings = Settings(
-        order,
-        terms_to,
-        0,
-        0,
-        not is_auto(k),
-        basis,
-        "",
-        method,
-        learners,
-        nuisance,
-        labels,
-        seed,
-        n_jobs,
+        order=order,
+        terms_to=terms_to,
+        k=0,
+        most_k=0,
+        k_is_exact=not is_auto(k),
+        basis=basis,
+        gram="",
+        method=method,
+        learners=learners,
+        nuisance=nuisance,
+        labels=labels,
+        least_repeats=usual[0] if is_adaptive else len(labels),
+        seed=seed,
+        n_jobs=n_jobs,
     )
     if options["bias_bound"] is not None and not isinstance(options["smoothness"], _SEQUENCES):
         raise DataError("bias_bound= goes with smoothness=, as three numbers.")
     if on_sieve:
         settings = _on_sieve(problem, settings, options)
+    elif is_default and terms_to == 2:
+        settings = replace(settings, most_k=most_functions(problem.axes, problem.n), gram=ALL_PAIRS)
     else:
-        least, most = _sizes(problem, k, basis, terms_to)
-        settings = replace(settings, k=least, most_k=most, gram=_gram(gram, terms_to))
+        least, limits = _sizes(problem, k, basis, terms_to)
+        gram = _gram(gram, terms_to)
+        settings = replace(settings, k=least, most_k=max(limits), k_limits=limits, gram=gram)
     if method == "sampled" and settings.order < 3:
         raise DataError("method='sampled' applies from order 3; orders 1 and 2 are always exact.")
     found = settings.sieve
@@ -83,13 +94,13 @@ def resolve(problem: Problem, options: dict[str, Any]) -> Settings:
 
 
 def _on_sieve(problem: Problem, settings: Settings, options: dict[str, Any]) -> Settings:
-    if problem.clusters is not None:
+    if problem.groups is not None:
         raise DataError("groups= needs the default basis or 'splines', and no smoothness=.")
     given = {
         "order": None if isinstance(options["order"], DefaultOrder) else settings.terms_to,
         "k": check_integer("k", options["k"], 1) if settings.k_is_exact else None,
     }
-    rows, bound = problem.informative_rows // settings.folds, options["bias_bound"]
+    rows, bound = int(problem.informative_rows.min()) // settings.folds, options["bias_bound"]
     if bound is not None and not (isinstance(bound, Real) and 0 <= float(bound) < np.inf):
         raise DataError(f"bias_bound must be a number, 0 or more, not {bound!r}.")
     found = sieve.resolve(problem.columns, rows, options | given, undersmooth=bound is None)
@@ -130,7 +141,7 @@ def _affordable(problem: Problem, settings: Settings) -> Settings:
         # A fold holds its basis, and a whitened copy for each functional.
         copies = workers * (1 + len(problem.functionals))
         cost.require_affordable(rows, k, order, method, calls=calls, copies=copies)
-    _require_memory(problem, k, workers)
+    _require_memory(problem, k, workers, settings.all_pairs)
     return replace(settings, method=method)
 
 
@@ -160,19 +171,25 @@ def _gram(gram: str, order: int) -> str:
     return gram
 
 
-def _sizes(problem: Problem, k: int | str, basis: str | Floats, order: int) -> tuple[int, int]:
-    """The least and the most basis functions."""
-    rows = problem.informative_rows
-    most = min(MAX_K, max(rows // 2, 1))
+def _sizes(
+    problem: Problem, k: int | str, basis: str | Floats, order: int
+) -> tuple[int, tuple[int, ...]]:
+    """Within folds: the least number of basis functions, and the most for each functional."""
     if isinstance(basis, str):
         check_choice("basis", basis, BASES)
         if is_auto(k):
+            units = problem.informative_units
             if basis == "splines":
-                return (int(np.clip(rows // 20, 1, 100)),) * 2
-            least = int(np.clip(rows // 50, 1, 100))
-            return least, int(np.clip(rows // (3 if order == 2 else 6), least, 600))
+                limits = np.clip(units // 20, 1, 100)
+                return int(limits.max()), tuple(limits.tolist())
+            limits = np.clip(units // (3 if order == 2 else 6), 1, 600)
+            # No test vets the fixed terms, and some may describe whole clusters.
+            untested = min(np.median(units), problem.units)
+            return int(np.clip(untested // 50, 1, 100)), tuple(limits.tolist())
     elif is_auto(k):
         k = basis.shape[1]
+    rows = int(problem.informative_rows.min())
+    most = min(MAX_K, max(rows // 2, 1))
     k = check_integer("k", k, 1)
     if k > most:
         raise DataError(
@@ -182,16 +199,18 @@ def _sizes(problem: Problem, k: int | str, basis: str | Floats, order: int) -> t
         )
     if not isinstance(basis, str) and k > basis.shape[1]:
         raise DataError(f"k={k}, but basis has {basis.shape[1]} columns. Lower k or leave it out.")
-    return k, k
+    return k, (k,) * len(problem.functionals)
 
 
-def _require_memory(problem: Problem, k: int, workers: int) -> None:
+def _require_memory(problem: Problem, k: int, workers: int, all_pairs: bool) -> None:
     """Each worker copies the terms for its learners and keeps a few columns for each size of k."""
     columns = 4 * problem.terms.shape[1] + 3 * k.bit_length() * len(problem.functionals)
     count = len(problem.functionals)
-    if problem.clusters is not None:  # a fold's basis is held whole, with its sums by cluster
+    if all_pairs:  # the basis is held whole, and with clusters once more for each functional
+        columns += k // 2 + (0 if problem.clusters is None else (count + 2) * k)
+    elif problem.clusters is not None:  # a fold's basis is held whole, with its sums by cluster
         columns += k * (count + 4) // 2 + k * count * problem.units // problem.n
-    one = 8.0 * (problem.n * columns + max(30, 3 * count**2) * k * k)
+    one = 8.0 * (problem.n * columns + (6 * count if all_pairs else max(30, 3 * count**2)) * k * k)
     if one * workers > 1e8 and one * workers > (free := available_memory()):
         fits = int(free // one)
         remedy = (

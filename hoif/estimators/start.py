@@ -13,7 +13,6 @@ import numpy as np
 from hoif._types import Floats, Ints, RowSource
 from hoif.basis.gram import Grams
 from hoif.ustat.blocks import map_rows
-from hoif.ustat.series import whitener
 
 
 def head_start(
@@ -22,14 +21,14 @@ def head_start(
     """The fits on the fold's rows, of shape (sizes, sides, functionals, rows). `residuals`, of
     shape (sides, functionals, all rows), are those whose moments `grams` holds."""
     k, part = z.shape[1], grams.train
-    whiteners = np.array([whitener(matrix) for matrix in grams.of(part, k)])
+    whiteners = grams.whiteners(grams.of(part, k))
     leading = np.arange(k) < np.asarray(sizes)[:, None, None, None]
     sums = part.residual.reshape(*residuals.shape[:2], k)
     scores = np.einsum("rfk,fkl->rfl", sums, whiteners) / part.rows * leading
 
     # James and Stein's shrinkage: a fit that explains no more than noise would is dropped.
     explained = np.square(scores).sum(axis=3) * part.rows
-    count = np.asarray(sizes)[:, None, None]
+    count = np.minimum(np.asarray(sizes)[:, None, None], grams.used(k))
     unit = part.weight / part.weighted_rows.clip(1)
     left = np.square(residuals[:, :, train]).sum(axis=2) / unit.clip(1e-300) - explained
     noise = count * left.clip(0) / (part.weighted_rows - count).clip(1)

@@ -3,6 +3,7 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, ClassVar, Self
 
 from hoif.basis.terms import Axis
@@ -10,15 +11,17 @@ from hoif.data import build
 from hoif.data.formula import TREATMENT
 from hoif.data.sample import Sample
 from hoif.errors import DataError, check_choice, is_auto, near_match, warn
-from hoif.estimators.crossfit import Split, cross_fit, steps
+from hoif.estimators.crossfit import cross_fit
 from hoif.estimators.problem import Problem, Settings
+from hoif.estimators.repeats import wanted_repeats
 from hoif.estimators.settings import DefaultOrder, resolve
-from hoif.models import checks, design, supplied
+from hoif.estimators.split import Split
+from hoif.models import checks, design, sites, supplied
 from hoif.models import smoothness as smoothness_maps
 from hoif.models.assignment import per_row
 from hoif.models.estimand import Estimand
 from hoif.models.paired import covariate_columns, paired_record
-from hoif.models.progress import Progress, ticking
+from hoif.models.progress import Progress, reporting
 from hoif.models.report import build_record
 from hoif.results.record import Record
 from hoif.results.result import Result
@@ -100,6 +103,7 @@ class Model(ABC):
 
     def _build(self, sample: Sample, own: dict[str, Any]) -> None:
         design.require_enough(sample)
+        sites.require_comparisons(sample)
         self._set_up(sample, own)
         for message in checks.left_out(sample):
             warn(message)
@@ -194,10 +198,11 @@ class Model(ABC):
 
     def _cross_fitted(self, options: dict[str, Any]) -> tuple[Result, Problem, list[Split]]:
         problem, settings, level = self._plan(options)
-        with ticking(options.get("progress", "auto"), steps(settings)) as tick:
-            splits = cross_fit(problem, settings, tick)
+        wanted = partial(wanted_repeats, order=settings.order, parameters=self._estimand.parameters)
+        with reporting(options.get("progress", "auto")) as report:
+            splits = cross_fit(problem, settings, report, wanted)
         name = type(self).__name__
-        record = build_record(name, self._sample, self._estimand, settings, level, splits)
+        record = build_record(name, self._sample, self._estimand, problem, settings, level, splits)
         return self._announced(record), problem, splits
 
     def _announced(self, record: Record) -> Result:
@@ -243,7 +248,8 @@ class Model(ABC):
             terms=sample.terms,
             axes=[Axis.of(c.codes, c.distinct) for c in sample.covariates],
             strata=estimand.strata,
-            clusters=sample.clusters,
+            clusters=sites.kept_whole(sample),
+            groups=sample.clusters,
             term_names=sample.term_names,
             columns=covariate_columns(sample),
         )

@@ -11,8 +11,10 @@ from hoif._types import Floats, Ints
 from hoif.data.sample import Sample, describe_counts
 from hoif.errors import DataError, is_auto
 from hoif.estimators.convergence import divergence
-from hoif.estimators.crossfit import Split
-from hoif.estimators.problem import Stratum
+from hoif.estimators.folds import MAX_REPEATS
+from hoif.estimators.problem import Settings, Stratum
+from hoif.estimators.repeats import SMALL_ERROR
+from hoif.estimators.split import Split
 from hoif.functionals import Regression
 from hoif.models.estimand import Estimand, Group
 from hoif.results.record import Estimates
@@ -21,6 +23,8 @@ _FEW = 10
 _LISTED = 8
 _UNSTABLE = 3
 _MISFIT = 0.3
+_UNEQUAL = 10
+_LARGE_SPLIT_ERROR = 0.25  # standard errors
 
 
 def clip_level(clip: Any, estimand: Estimand, weights: Floats | None) -> float:
@@ -178,6 +182,27 @@ def unstable_correction(estimand: Estimand, by_order: Estimates) -> Iterator[str
         )
 
 
+def shared_size(settings: Settings, rows: Ints) -> Iterator[str]:
+    """The paper's bases have one k for all the means; `rows` are those that each rests on."""
+    if settings.sieve and not settings.k_is_exact and rows.max() > _UNEQUAL * rows.min():
+        yield (
+            f"With this basis all parameters share k = {settings.k}, which was set by a group of "
+            f"{rows.min()} rows. For one of {rows.max()} that may leave much of the bias. Analyse "
+            "the large groups apart, or use the default basis."
+        )
+
+
+def seed_dependence(names: Sequence[str], errors: Floats | None, repeats: int) -> Iterator[str]:
+    if errors is not None and errors.max() > _LARGE_SPLIT_ERROR:
+        enough = min(int(np.ceil(repeats * (errors.max() / SMALL_ERROR) ** 2)), MAX_REPEATS)
+        name = names[int(errors.argmax())]
+        yield (
+            f"The estimate of {name} depends on the seed: another would move it "
+            f"by about {errors.max():.2f} standard errors. The interval allows for this, but a "
+            f"p-value near your threshold could cross it. Use repeats={enough}."
+        )
+
+
 def weak_denominator(by_order: Estimates) -> Iterator[str]:
     if by_order.parts is None:
         return
@@ -208,7 +233,7 @@ def learner_trouble(repeats: Sequence[Split]) -> Iterator[str]:
 
 def density_misfit(repeats: Sequence[Split], order: int) -> Iterator[str]:
     found = [fold[-1].crowding for split in repeats for fold in split.corrections]
-    if order < 2 or found[0] is None:
+    if order < 2 or not found or found[0] is None:
         return
     crowding = np.mean([one for one in found if one is not None], axis=0)
     yield from crowded(crowding[np.abs(crowding - 1).argmax()])

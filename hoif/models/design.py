@@ -7,10 +7,12 @@ import numpy as np
 from hoif._types import Mask
 from hoif.data.sample import Sample, describe_counts
 from hoif.errors import DataError
+from hoif.models import sites
 from hoif.models.estimand import Estimand
 
 MIN_CLUSTERS = 10
 _FEW_UNITS = 30
+_REAL_PART = 0.2  # of the variance that the arm with most brings
 
 
 def _worth(sample: Sample, rows: Mask) -> float:
@@ -18,15 +20,19 @@ def _worth(sample: Sample, rows: Mask) -> float:
     sizes = 1.0 * rows if sample.weights is None else rows * sample.weights
     if sample.clusters is not None:
         sizes = np.bincount(sample.clusters, sizes).astype(float)
-    return float(sizes.sum() ** 2 / (sizes @ sizes))
+    return float(sizes.sum() ** 2 / (sizes @ sizes)) if sizes.any() else 1.0
 
 
 def _worths(sample: Sample, estimand: Estimand) -> list[float]:
-    """For each parameter, the worth of its thinnest arm."""
-    everyone = np.ones(sample.n, bool)
-    arms = [group.rows for group in estimand.groups] or [everyone]
-    scopes = estimand.scopes or [everyone] * len(estimand.names)
-    return [min(_worth(sample, scope & rows) for rows in arms) for scope in scopes]
+    """For each parameter, the worth of the thinnest arm that has a real part in it."""
+    cells = estimand.cells or [group.rows for group in estimand.groups]
+    if not cells:
+        return [_worth(sample, np.ones(sample.n, bool))] * len(estimand.names)
+    worths = np.array([_worth(sample, rows) for rows in cells])
+    # Judged by the design alone: where all means are equal, and every unit is as variable.
+    parts = np.square(estimand.parameters(np.full(len(cells), 0.5))[1]) / worths
+    counted = parts >= _REAL_PART * parts.max(axis=1, keepdims=True)
+    return np.where(counted, worths, np.inf).min(axis=1).tolist()
 
 
 def require_enough(sample: Sample) -> None:
@@ -56,7 +62,10 @@ def facts(sample: Sample) -> Iterator[tuple[str, str]]:
     if sample.clusters is not None:
         sizes = np.bincount(sample.clusters)
         name = sample.extras["groups"].name
-        yield "Clusters", f"{name}: {len(sizes)}, of {sizes.min()} to {sizes.max()} rows"
+        about = f"{name}: {len(sizes)}, of {sizes.min()} to {sizes.max()} rows"
+        if sites.parted(sample).any():
+            about += "; also adjusted for, so folds divide their rows"
+        yield "Clusters", about
 
 
 def assumptions(sample: Sample) -> Iterator[str]:

@@ -52,7 +52,6 @@ def effects(name: str, means: Estimand, sample: Sample, assigned: Assignment) ->
         means,
         names=tuple(names),
         parameters=linear(np.kron(np.eye(len(tags)), block)),
-        scopes=[rows for rows in means.scopes for _ in block],
         reading=Reading(risks=tuple(contrasts) if risks else (), hypotheses=tuple(hypotheses)),
     )
 
@@ -82,7 +81,7 @@ def _within(means: Estimand, sample: Sample, arms: int) -> tuple[Estimand, list[
             for level, rows in zip(levels, inside, strict=True)
             for s in means.strata
         ],
-        scopes=inside,
+        cells=[rows & group.rows for rows in inside for group in means.groups],
         words=(*means.words, f"Each is within a level of {modifier.name}, named in brackets."),
         facts=(*means.facts, ("Modifier", f"{modifier.name}: {sizes}")),
     )

@@ -50,8 +50,8 @@ class Estimand:
     """If every functional is a conditional covariance, the two variables of each."""
     constancy: str = ""
     """What must be constant for subcubes to estimate it."""
-    scopes: Sequence[Mask] = ()
-    """For each parameter, the rows that it describes, if those are not all."""
+    cells: Sequence[Mask] = ()
+    """For each functional, the rows that it rests on, if those are not its group's."""
 
     def weighted(self, by: Floats) -> "Estimand":
         """The same in the population that sampling weights describe."""

@@ -3,33 +3,37 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from itertools import count
 
 from tqdm import tqdm
 
 from hoif.errors import DataError, is_auto
 
-Progress = bool | str | Callable[[float], object]
+Report = Callable[[float], object]
+Progress = bool | str | Report
 
 _DELAY = 2.0  # seconds
 
 
 @contextmanager
-def ticking(progress: Progress, total: int) -> Iterator[Callable[[], object]]:
-    """A function to call after each of `total` steps."""
+def reporting(progress: Progress) -> Iterator[Report]:
+    """A function to call with the share of the work that is done."""
     if callable(progress):
-        done = count(1)
-        yield lambda: progress(next(done) / total)
+        yield progress
         return
     if not (is_auto(progress) or isinstance(progress, bool)):
         raise DataError(f"progress must be 'auto', True or False, not {progress!r}.")
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     with tqdm(
-        total=total,
+        total=1.0,
         desc="Fitting",
-        unit="step",
+        bar_format="{l_bar}{bar}| {elapsed}",
         leave=False,
         delay=0 if progress is True else _DELAY,
         disable=not (watched if is_auto(progress) else progress),
     ) as bar:
-        yield bar.update
+        yield lambda share: bar.update(share - bar.n)
+
+
+def stage(report: Report, done: int, total: int) -> Report:
+    """For one of `total` equal stages, with `done` of them before it."""
+    return lambda share: report((done + share) / total)

@@ -10,8 +10,10 @@ from hoif._version import __version__
 from hoif.data.sample import Sample
 from hoif.errors import DataError
 from hoif.estimators import pooling
-from hoif.estimators.crossfit import Split
-from hoif.estimators.problem import Settings
+from hoif.estimators.estimate import Estimate
+from hoif.estimators.problem import Problem, Settings
+from hoif.estimators.repeats import split_errors
+from hoif.estimators.split import Split
 from hoif.models import checks, design, diagnostics
 from hoif.models.estimand import Estimand
 from hoif.nuisance.fit import describe
@@ -24,6 +26,7 @@ def build_record(
     model: str,
     sample: Sample,
     estimand: Estimand,
+    problem: Problem,
     settings: Settings,
     clip: float,
     repeats: Sequence[Split],
@@ -37,13 +40,17 @@ def build_record(
     by_order = on_parameters(estimand, orders, [pooling.estimate(repeats, m) for m in orders])
     by_k = second_order = None
     if settings.terms_to > 1:
-        sizes = pooling.sizes(repeats)
-        found = [pooling.estimate(repeats, settings.terms_to, k) for k in sizes]
-        by_k = on_parameters(estimand, sizes, found)
+        found = pooling.by_size(repeats, settings.terms_to)
+        by_k = on_parameters(estimand, list(found), list(found.values()))
         second_order = _second_order(estimand, repeats)
 
+    errors = None
+    if len(repeats) > 1:
+        errors = split_errors(repeats, settings.order, estimand.parameters)
+
     source_order = np.argsort(sample.source_rows)
-    rows = {"row": [sample.source_rows] * len(repeats), "fold": settings.labels, **predictions}
+    labels = settings.labels[: len(repeats)]
+    rows = {"row": [sample.source_rows] * len(repeats), "fold": labels, **predictions}
     learners = {
         r.name: "given" if r.name in settings.nuisance else describe(settings.learners[r.role])
         for r in estimand.regressions
@@ -75,12 +82,14 @@ def build_record(
             "repeats": len(repeats),
             "clip": clip if estimand.groups else None,
             "seed": settings.seed,
+            **_smallest_k(settings, repeats, by_k),
             **_sieve_settings(settings),
         },
         diagnostics={
             "rows_dropped": sample.dropped,
             "outcomes_missing": int(np.isnan(sample.outcome.values).sum()),
             "rows_clipped": clipped,
+            **({} if errors is None else {"split_error": float(errors.max())}),
             **diagnostics.tables(sample, estimand, predictions, clip),
         },
         warnings=(
@@ -95,6 +104,8 @@ def build_record(
                 if settings.sieve and settings.sieve.words
                 else checks.unstable_correction(estimand, by_order)
             ),
+            *checks.shared_size(settings, problem.informative_rows),
+            *checks.seed_dependence(estimand.names, errors, len(repeats)),
             *checks.weak_denominator(by_order),
             *checks.density_misfit(repeats, settings.order),
             *checks.learner_trouble(repeats),
@@ -117,6 +128,17 @@ def _smoothness_facts(settings: Settings) -> Iterator[tuple[str, str]]:
         yield "Bias bound", f"{settings.bias_bound:.3g}, added to each side of the interval"
 
 
+def _smallest_k(
+    settings: Settings, repeats: Sequence[Split], by_k: Estimates | None
+) -> dict[str, int]:
+    """Each mean has its own k; "k" is the largest."""
+    if by_k is None:
+        return {}
+    if settings.all_pairs:
+        return {"smallest_k": int(pooling.effective_sizes(repeats)[-1].min())}
+    return {"smallest_k": min([by_k.at[-1], *settings.k_limits])}
+
+
 def _sieve_settings(settings: Settings) -> dict[str, Any]:
     if (sieve := settings.sieve) is None:
         return {}
@@ -125,9 +147,7 @@ def _sieve_settings(settings: Settings) -> dict[str, Any]:
     return {"degree": sieve.degree, "rate": sieve.plan.rate, "minimax": sieve.plan.attains_minimax}
 
 
-def on_parameters(
-    estimand: Estimand, at: Sequence[int], found: Sequence[pooling.Estimate]
-) -> Estimates:
+def on_parameters(estimand: Estimand, at: Sequence[int], found: Sequence[Estimate]) -> Estimates:
     values, covariances = map(np.array, zip(*found, strict=True))
     if not (np.isfinite(values).all() and np.isfinite(covariances).all()):
         raise DataError("The estimate overflowed. Rescale the outcome, or lower the order or k.")

@@ -9,11 +9,10 @@ import numpy as np
 
 from hoif.data.columns import level_position
 from hoif.errors import DataError, check_alpha, check_choice, collected_warnings, warn
-from hoif.estimators.crossfit import steps
 from hoif.models import tilt
 from hoif.models.assignment import assignment
 from hoif.models.base import Model
-from hoif.models.progress import ticking
+from hoif.models.progress import reporting, stage
 from hoif.results.sensitivity import Sensitivity
 
 MAX_TILTS = 101
@@ -40,10 +39,13 @@ def planned(
 
 
 def run(models: dict[float, Model], empty: Sensitivity, options: dict[str, Any]) -> Sensitivity:
-    total = sum(steps(model._plan(options)[1]) for model in models.values())
-    with ticking(options.get("progress", "auto"), total) as tick, collected_warnings():
-        options = {**options, "progress": lambda _: tick()}
-        found = replace(empty, results={value: one.fit(**options) for value, one in models.items()})
+    for model in models.values():
+        model._plan(options)
+    results = {}
+    with reporting(options.get("progress", "auto")) as report, collected_warnings():
+        for done, (value, model) in enumerate(models.items()):
+            results[value] = model.fit(**{**options, "progress": stage(report, done, len(models))})
+    found = replace(empty, results=results)
     for message in found._warnings():
         warn(message)
     return found

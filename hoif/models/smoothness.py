@@ -10,7 +10,7 @@ from hoif.basis.cube import unit_cube
 from hoif.errors import DataError, check_alpha, check_choice, collected_warnings, warn
 from hoif.estimators.sieve import checked_betas
 from hoif.models.paired import covariate_columns
-from hoif.models.progress import ticking
+from hoif.models.progress import reporting, stage
 from hoif.results.result import Result
 from hoif.results.smoothness import Betas, SmoothnessMap
 
@@ -57,18 +57,11 @@ def run(
     parameter = names[0] if parameter is None else check_choice("parameter", parameter, names)
     alpha, every = check_alpha(alpha), planned(model, smoothness, options)
     results: dict[Betas, Result] = {}
-    progress = options.get("progress", "auto")
-    with ticking(progress, len(every)) as tick, collected_warnings():
-        for betas in every:
-            done = len(results)
-
-            def part(share: float, done: int = done) -> None:
-                if callable(progress) and share < 1:
-                    progress((done + share) / len(every))
-
-            results[betas] = model.fit(**{**options, "smoothness": betas, "progress": part})
+    with reporting(options.get("progress", "auto")) as report, collected_warnings():
+        for done, betas in enumerate(every):
+            progress = stage(report, done, len(every))
+            results[betas] = model.fit(**{**options, "smoothness": betas, "progress": progress})
             options = _reusing(model, results[betas], options)
-            tick()
     found = SmoothnessMap(results, parameter, alpha)
     for message in found._warnings():
         warn(message)

@@ -16,6 +16,7 @@ from hoif.data.columns import level_label
 from hoif.data.formula import design_matrix, quote
 from hoif.data.sample import Sample
 from hoif.errors import DataError, check_choice
+from hoif.functionals import share
 from hoif.models import describe
 from hoif.models.arms import arm_means
 from hoif.models.assignment import Assignment, assignment
@@ -88,12 +89,15 @@ class MarginalStructuralModel(Model):
         structure = own.get("structure")
         structure = quote(assigned.treatment.name) if structure is None else structure
         design, names = _design(structure, sample, assigned, own.get("reference") is not None)
-        shares = np.array([np.average(arm.rows, weights=sample.weights) for arm in assigned.arms])
         means = arm_means(sample, assigned)
+        # The shares are estimates too, and where the model does not fit, the terms move with them.
+        shares = [share(arm.rows) for arm in assigned.arms]
         return replace(
             means,
             names=tuple(names),
-            parameters=partial(_solved, design, shares, name),
+            functionals=lambda clip: [*means.functionals(clip), *shares],
+            parameters=partial(_solved, design, name),
+            cells=[*(group.rows for group in means.groups), *(arm.rows for arm in assigned.arms)],
             words=(
                 f"The coefficients of a model for {link.words} {describe.outcome_mean(outcome)} "
                 f"had everyone had a given level of {assigned.treatment.name}. If it does not fit, "
@@ -154,15 +158,18 @@ def _given(table: Any, levels: tuple[str, ...], has_reference: bool) -> tuple[Fl
     return design, list(map(str, table.columns))
 
 
-def _solved(design: Floats, shares: Floats, name: str, means: Floats) -> tuple[Floats, Floats]:
+def _solved(design: Floats, name: str, functionals: Floats) -> tuple[Floats, Floats]:
     """The root of the sum over levels of share * terms * (mean - model), and its Jacobian."""
+    means, shares = np.split(functionals, 2)
     link, (low, high) = _LINKS[name], _LINKS[name].span
     # Orthonormal terms keep the root as accurate for doses in the thousands as in the tenths.
     frame, triangle = np.linalg.qr(design * np.sqrt(shares)[:, None])
     terms, back = frame / np.sqrt(shares)[:, None], np.linalg.inv(triangle)
     weighted = terms.T * shares
-    if name == "identity":
-        return back @ weighted @ means, back @ weighted
+
+    def with_jacobian(beta: Floats) -> tuple[Floats, Floats]:
+        misfit = terms.T * (means - link.mean(terms @ beta))
+        return back @ beta, back @ np.linalg.solve(information(beta), np.hstack([weighted, misfit]))
 
     def information(beta: Floats) -> Floats:
         return weighted * link.slope(link.mean(terms @ beta)) @ terms
@@ -170,6 +177,8 @@ def _solved(design: Floats, shares: Floats, name: str, means: Floats) -> tuple[F
     def score(beta: Floats) -> Floats:
         return weighted @ (link.mean(terms @ beta) - means)
 
+    if name == "identity":
+        return with_jacobian(weighted @ means)
     size = np.abs(means).max()
     with np.errstate(all="ignore"):
         start = weighted @ link.link(means.clip(low + 1e-4 * size, high - 1e-4))
@@ -180,4 +189,4 @@ def _solved(design: Floats, shares: Floats, name: str, means: Floats) -> tuple[F
                 f"The estimated means, {np.round(means, 4).tolist()}, are out of the {name} link's "
                 "range, as can happen with few events. Merge levels, or use link='identity'."
             )
-    return back @ beta, back @ np.linalg.solve(information(beta), weighted)
+    return with_jacobian(beta)

@@ -14,10 +14,18 @@ from sklearn.utils.validation import has_fit_parameter
 from hoif._types import Floats, Ints
 from hoif.errors import DataError, check_choice
 from hoif.functionals import Regression
-from hoif.nuisance.learners import External, Task, gbm, glm, stack
+from hoif.nuisance import boosting
+from hoif.nuisance.designs import Designs
+from hoif.nuisance.learners import External, Task, gbm, glm
+from hoif.nuisance.stack import stack, stacked
+from hoif.nuisance.validation import Validation
 
 BUILT_IN: dict[str, Callable[[Task, Floats], Floats]] = {"auto": stack, "glm": glm, "gbm": gbm}
 ROLES = ("outcome", "propensity")
+_NO_TREES = (
+    "LightGBM could not be loaded, so the blend has no boosted trees. Install OpenMP: "
+    "'brew install libomp' on macOS, 'apt install libgomp1' on Debian or Ubuntu."
+)
 
 
 @dataclass(frozen=True)
@@ -114,17 +122,13 @@ def fit_regression(
     if y.min() == y.max():
         return Fitted(np.full(len(test), y[0]))
 
-    binary, built_in = regression.levels is not None, isinstance(learner, str)
-    centre, scale = _units(y, regression.levels, built_in)
-    # Rounding hides the last bits of a change of units, which could otherwise move a tree's split.
-    y = np.round((y - centre) / scale, 9) + 0.0 if binary or built_in else y
-    weights = None
-    if regression.weights is not None and np.ptp(own := regression.weights[train]):
-        weights = np.round(own / own.mean(), 9)
-    task = Task(x, y, binary, seed, weights, None if clusters is None else clusters[train])
+    built_in = isinstance(learner, str)
+    task, centre, scale = _task(regression, x, train, seed, clusters, built_in=built_in)
     if built_in:
-        return Fitted(centre + scale * BUILT_IN[learner](task, new))
+        values = centre + scale * BUILT_IN[learner](task, new)
+        return Fitted(values, warnings=_stack_warnings() if learner == "auto" else ())
 
+    binary = task.binary
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         if isinstance(learner, External):
@@ -136,6 +140,50 @@ def fit_regression(
     said = {str(w.message).strip().split("\n")[0] for w in caught}
     values = centre + scale * (np.clip(values, 0, 1) if binary else values)
     return Fitted(values, outside, tuple(sorted(said)))
+
+
+def fit_stack(
+    designs: Designs, labels: Ints, seed: int, clusters: Ints | None, regression: Regression
+) -> Fitted:
+    """The default learner's out-of-fold predictions for every row."""
+    at, count = np.flatnonzero(regression.rows), int(labels.max()) + 1
+    if not np.ptp(regression.target[at]):
+        return Fitted(np.full(len(labels), regression.target[at[0]]))
+    if regression.given is not None:
+        designs = designs.with_terms(regression.given)
+    no_terms = np.empty((len(at), 0))  # the designs hold them
+    task, centre, scale = _task(regression, no_terms, at, seed, clusters, built_in=True)
+    folds = [np.flatnonzero(labels == fold) for fold in range(count)]
+    values = np.empty(len(labels))
+    values[np.concatenate(folds)] = np.concatenate(
+        stacked(designs, at, Validation.of(task, labels[at], count), folds)
+    )
+    return Fitted(centre + scale * values, warnings=_stack_warnings())
+
+
+def _stack_warnings() -> tuple[str, ...]:
+    return () if boosting.is_available() else (_NO_TREES,)
+
+
+def _task(
+    regression: Regression,
+    x: Floats,
+    rows: Ints,
+    seed: int,
+    clusters: Ints | None,
+    *,
+    built_in: bool,
+) -> tuple[Task, float, float]:
+    """With the centre and scale that take its predictions back to the target's units."""
+    y, binary = regression.target[rows], regression.levels is not None
+    centre, scale = _units(y, regression.levels, built_in)
+    # Rounding hides the last bits of a change of units, which could otherwise move a tree's split.
+    y = np.round((y - centre) / scale, 9) + 0.0 if binary or built_in else y
+    weights = None
+    if regression.weights is not None and np.ptp(own := regression.weights[rows]):
+        weights = np.round(own / own.mean(), 9)
+    task = Task(x, y, binary, seed, weights, None if clusters is None else clusters[rows])
+    return task, centre, scale
 
 
 def _units(y: Floats, levels: tuple[float, float] | None, built_in: bool) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""The built-in learners. Each maps a task and new rows to predictions of the target's mean."""
+"""The plain built-in learners. Each maps a task and new rows to predictions of the mean."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -6,17 +6,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import nnls
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 from sklearn.linear_model import LogisticRegression, Ridge
-from sklearn.preprocessing import SplineTransformer
 
 from hoif._types import Floats, Ints, Mask
 
 INNER_FOLDS = 3
-_PRIOR_SD = 2.5  # of a logistic coefficient: keeps it finite where a term separates the classes
-_SPLINE_SCALES = (0.05, 0.25, 1.0)  # prior standard deviations of a spline's increments
-_MAX_SPLINE_CELLS = 2e7
+PRIOR_SD = 2.5  # of a logistic coefficient: keeps it finite where a term separates the classes
 
 
 @dataclass(frozen=True)
@@ -34,10 +30,6 @@ class Task:
     def take(self, rows: Mask) -> "Task":
         weights = None if self.weights is None else self.weights[rows]
         return replace(self, x=self.x[rows], y=self.y[rows], weights=weights, clusters=None)
-
-    @property
-    def mean(self) -> float:
-        return float(np.average(self.y, weights=self.weights))
 
     @cached_property
     def _units(self) -> Ints:
@@ -75,43 +67,19 @@ class External(ABC):
 
 def glm(task: Task, new: Floats) -> Floats:
     """Linear or logistic regression on exactly the given terms."""
-    x, new = _standardised(task.x, new)
-    return _penalised(replace(task, x=x), new, 1e-8)
+    x, new = standardised(task.x, new)
+    if not task.binary:
+        return Ridge(alpha=1e-8, solver="cholesky").fit(x, task.y, task.weights).predict(new)
+    model = LogisticRegression(C=PRIOR_SD**2, solver="newton-cholesky", tol=1e-8)
+    return model.fit(x, task.y, task.weights).predict_proba(new)[:, 1]
 
 
 def gbm(task: Task, new: Floats) -> Floats:
     """Boosted trees: the mean of three models, each stopped early on a different third."""
-    return _boosted(task, new)[1] if task.can_validate else glm(task, new)
+    return _boosted(task, new) if task.can_validate else glm(task, new)
 
 
-def stack(task: Task, new: Floats) -> Floats:
-    """The convex combination of the mean, a GLM, penalised splines and boosting that has the
-    least cross-validated squared error."""
-    if not task.can_validate:
-        return glm(task, new)
-    designs = _designs(task.x, new)
-    folds = task.inner_folds()
-    held_out = np.empty((len(task.y), len(designs) + 2))
-    for fold in range(INNER_FOLDS):
-        out = folds == fold
-        held_out[out, -2] = task.take(~out).mean
-        for j, (x, _, penalty) in enumerate(designs):
-            held_out[out, j] = _penalised(replace(task, x=x).take(~out), x[out], penalty)
-    held_out[:, -1], boosted = _boosted(task, new)
-
-    # The w >= 0 that minimises |E w|^2 + (1 - sum w)^2, rescaled, minimises |E w| on the simplex.
-    errors = (held_out - task.y[:, None]) / np.sqrt(len(task.y))
-    if task.weights is not None:
-        errors *= np.sqrt(task.weights)[:, None]
-    weights = nnls(np.vstack([errors, np.ones(errors.shape[1])]), np.r_[0 * task.y, 1.0])[0]
-    total = weights[-2] * task.mean + weights[-1] * boosted
-    for weight, (x, x_new, penalty) in zip(weights, designs, strict=False):
-        if weight > 0:
-            total += weight * _penalised(replace(task, x=x), x_new, penalty)
-    return total / weights.sum()
-
-
-def _standardised(x: Floats, new: Floats) -> tuple[Floats, Floats]:
+def standardised(x: Floats, new: Floats) -> tuple[Floats, Floats]:
     """Centred, with a two-valued column scaled to a unit step and any other to unit variance."""
     x = np.array(x, order="F")  # reductions down a column are far faster so
     low, high, centre = x.min(axis=0), x.max(axis=0), x.mean(axis=0)
@@ -120,36 +88,6 @@ def _standardised(x: Floats, new: Floats) -> tuple[Floats, Floats]:
     x -= centre
     x /= scale
     return x, (new - centre) / scale
-
-
-def _penalised(task: Task, new: Floats, ridge: float) -> Floats:
-    if not task.binary:
-        return Ridge(alpha=ridge, solver="cholesky").fit(task.x, task.y, task.weights).predict(new)
-    model = LogisticRegression(C=_PRIOR_SD**2, solver="newton-cholesky", tol=1e-8)
-    return model.fit(task.x, task.y, task.weights).predict_proba(new)[:, 1]
-
-
-def _designs(x: Floats, new: Floats) -> list[tuple[Floats, Floats, float]]:
-    """(training columns, new columns, ridge) for the GLM and for each spline penalty."""
-    x, new = _standardised(x, new)
-    designs = [(x, new, 1e-8)]
-    both = np.vstack([x, new])
-    smooth = [j for j in range(x.shape[1]) if len(np.unique(x[:1000, j])) > 4]
-    pieces = int(np.clip(_MAX_SPLINE_CELLS / max(len(both) * len(smooth), 1), 2, 6))
-    if not smooth:
-        return designs
-    ranks = np.column_stack([np.searchsorted(np.sort(x[:, j]), both[:, j]) for j in smooth])
-    knots = np.tile(np.linspace(0, len(x), pieces + 1)[:, None], len(smooth))
-    splines = (
-        SplineTransformer(knots=knots).fit_transform(ranks).reshape(len(both), len(smooth), -1)
-    )
-    # A ridge on running sums of B-splines penalises the differences of their coefficients.
-    steps = splines.cumsum(axis=2)[:, :, :-1].reshape(len(both), -1)
-    steps -= steps.mean(axis=0)
-    for scale in _SPLINE_SCALES:
-        columns = np.hstack([both, steps * (scale / _PRIOR_SD)])
-        designs.append((columns[: len(x)], columns[len(x) :], 0.5 / _PRIOR_SD**2))
-    return designs
 
 
 def _binned(x: Floats, new: Floats) -> tuple[Floats, Floats]:
@@ -162,12 +100,11 @@ def _binned(x: Floats, new: Floats) -> tuple[Floats, Floats]:
     return both[: len(x)], both[len(x) :]
 
 
-def _boosted(task: Task, new: Floats) -> tuple[Floats, Floats]:
-    """Held-out predictions on the training rows, and the models' mean on the new rows."""
+def _boosted(task: Task, new: Floats) -> Floats:
     folds = task.inner_folds()
     x, new = _binned(task.x, new)
     binned = replace(task, x=x)
-    held_out, total = np.empty(len(task.y)), np.zeros(len(new))
+    total = np.zeros(len(new))
     kind = HistGradientBoostingClassifier if task.binary else HistGradientBoostingRegressor
     for fold in range(INNER_FOLDS):
         out = folds == fold
@@ -185,8 +122,5 @@ def _boosted(task: Task, new: Floats) -> tuple[Floats, Floats]:
         model.fit(
             own.x, own.y, own.weights, X_val=held.x, y_val=held.y, sample_weight_val=held.weights
         )
-        rows = np.vstack([x[out], new])
-        predicted = model.predict_proba(rows)[:, 1] if task.binary else model.predict(rows)
-        held_out[out] = predicted[: out.sum()]
-        total += predicted[out.sum() :]
-    return held_out, total / INNER_FOLDS
+        total += model.predict_proba(new)[:, 1] if task.binary else model.predict(new)
+    return total / INNER_FOLDS

@@ -63,13 +63,21 @@ def hotelling(square: float, count: int, freedom: float) -> tuple[float, float] 
     return (square * left / (freedom * count), left) if left >= 1 else None
 
 
+def freedom_of(record: Record, matrix: Floats) -> float:
+    """Of a test of `matrix` times the parameters: the fewest among those that it involves."""
+    if record.freedom is None:
+        return record.nobs - 1
+    freedom = np.array(record.freedom)
+    return float(freedom.min(where=np.any(matrix, axis=0), initial=freedom.max()))
+
+
 def joint_p_value(record: Record, hypothesis: Hypothesis) -> float | None:
     matrix, final = np.array(hypothesis.matrix), record.by_order
     gaps = matrix @ final.values[-1]
     square = gaps @ np.linalg.pinv(matrix @ final.covariances[-1] @ matrix.T) @ gaps
     if record.freedom is None:
         return float(stats.chi2.sf(square, len(gaps)))
-    found = hotelling(square, len(gaps), min(record.freedom))
+    found = hotelling(square, len(gaps), freedom_of(record, matrix))
     return found and float(stats.f.sf(found[0], len(gaps), found[1]))
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, NoReturn
 
+import numpy as np
 import pandas as pd
 
 from hoif.errors import DataError, check_alpha, check_choice, warn
@@ -106,14 +107,14 @@ class Result:
 
     def t_test(self, r_matrix: Any) -> Any:
         """Test linear hypotheses one at a time, as statsmodels does: `t_test("POM1 = POM0")`."""
-        return self._test(self._results.t_test, r_matrix, use_t=self.use_t)
+        return self._test(self._results_for(r_matrix).t_test, r_matrix, use_t=self.use_t)
 
     def wald_test(self, r_matrix: Any, *, scalar: bool = True) -> Any:
         """Test linear hypotheses jointly: `wald_test("POM0 = 0, POM1 = 0")`. The test is by
         chi-square or, with clusters or imputations, by Hotelling's F."""
         from statsmodels.stats.contrast import ContrastResults  # slow to import
 
-        results = self._results
+        results = self._results_for(r_matrix)
         test = self._test(results.wald_test, r_matrix, use_f=False, scalar=scalar)
         if not self.use_t:
             return test
@@ -125,7 +126,20 @@ class Result:
             )
         return ContrastResults(F=found[0], df_denom=found[1], df_num=test.df_denom)
 
-    def _test(self, method: Callable[..., Any], r_matrix: Any, **options: bool) -> Any:
+    def _results_for(self, r_matrix: Any) -> Any:
+        """With the degrees of freedom of the parameters that a hypothesis involves."""
+        results = self._results
+        if self.use_t:
+            # statsmodels reads the hypothesis; a unit variance shows where it has each parameter.
+            tests = [
+                self._test(results.t_test, r_matrix, cov_p=np.diag(unit))
+                for unit in np.eye(len(self._record.names))
+            ]
+            matrix = np.column_stack([np.ravel(test.sd) for test in tests])
+            results.df_resid = inference.freedom_of(self._record, matrix)
+        return results
+
+    def _test(self, method: Callable[..., Any], r_matrix: Any, **options: Any) -> Any:
         if inference.bias_bound(self._record, self._record.by_order, -1):
             raise DataError("These tests cannot allow for bias_bound=. Use pvalues or conf_int().")
         try:
@@ -145,9 +159,13 @@ class Result:
         record = self._record
         if "estimator" in record.settings:
             raise DataError("This estimator fits no learner, so it has no first-order result.")
+        diagnostics = dict(record.diagnostics)
+        if record.by_order.at[-1] > 1:
+            diagnostics.pop("split_error", None)  # it is the corrected estimate's
         return Result(
             replace(
                 record,
+                diagnostics=diagnostics,
                 by_order=record.by_order.first(1),
                 by_k=None,
                 settings={**record.settings, "order": 1},

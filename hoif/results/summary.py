@@ -1,7 +1,6 @@
 """What a summary says."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,6 +21,7 @@ _E_VALUE = (
     "the outcome to explain the RR away, or to move its nearer limit to 1."
 )
 _GRAMS = {
+    "all pairs": "from all rows, leaving one out; every pair of rows is used",
     "pooled": "pooled over all rows, leaving one out",
     "training": "from each fold's training rows",
     "estimation": "from each fold's own rows",
@@ -97,7 +97,7 @@ def summarise(record: Record, alpha: float) -> Summary:
     ]
     return Summary(
         title=f"hoif {record.model} results",
-        facts=(*record.facts, *_method(record.settings, order)),
+        facts=(*record.facts, *_method(record, order)),
         tables=tuple(tables),
         sections=tuple(section for section in sections if section[1]),
     )
@@ -165,7 +165,8 @@ def _side_by_side(final: pd.DataFrame, first: pd.DataFrame, order: int) -> Table
     )
 
 
-def _method(settings: dict[str, Any], order: int) -> list[tuple[str, str]]:
+def _method(record: Record, order: int) -> list[tuple[str, str]]:
+    settings = record.settings
     if "estimator" in settings:
         return []
     learners = ", ".join(f"{role}: {name}" for role, name in settings["learner"].items())
@@ -174,9 +175,13 @@ def _method(settings: dict[str, Any], order: int) -> list[tuple[str, str]]:
         ("Learners", learners),
         ("Cross-fitting", f"{settings['folds']} folds, {repeats}, seed {settings['seed']}"),
     ]
+    if "split_error" in record.diagnostics:
+        error = record.diagnostics["split_error"]
+        lines.append(("Split error", f"another seed would move estimates by about {error:.2f} SE"))
     if order > 1:
+        sizes = sorted({settings["k"], settings.get("smallest_k", settings["k"])})
         lines += [
-            ("Basis", f"{settings['basis']}, k = {settings['k']:,}"),
+            ("Basis", f"{settings['basis']}, k = {' to '.join(f'{k:,}' for k in sizes)}"),
             ("Gram matrix", _GRAMS[settings["gram"]]),
         ]
     if order > 2:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 import numpy as np
+from scipy import sparse
 
 from hoif._resources import in_threads
 from hoif._types import Floats, Ints, RowSource
@@ -27,6 +28,11 @@ def map_rows(work: Callable[[slice, Floats], T], z: RowSource, rows: Ints) -> It
     """work(block, z[rows[block]]) for each block, in order."""
     blocks = list(row_blocks(len(rows), z.shape[1]))
     return in_threads(lambda block: work(block, z[rows[block]]), blocks)
+
+
+def summing_matrix(clusters: Ints) -> sparse.csr_array:
+    """Times a column with a value for each row, it gives each cluster's sum."""
+    return sparse.csr_array((np.ones(len(clusters)), (clusters, np.arange(len(clusters)))))
 
 
 def row_dots(a: Floats, b: Floats) -> Floats:

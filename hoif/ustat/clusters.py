@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from itertools import combinations_with_replacement
 
 import numpy as np
-from scipy import sparse
 
 from hoif._types import Floats, Ints
-from hoif.ustat.blocks import row_dots
+from hoif.ustat.blocks import row_dots, summing_matrix
 from hoif.ustat.pairs import Pairs
 
 
@@ -24,7 +23,7 @@ def cluster_pair_terms(
     projections and of the Gram matrix, and W_22 is a sum over pairs of clusters."""
     _, clusters, counts = np.unique(clusters, return_inverse=True, return_counts=True)
     n = len(z)
-    summing = sparse.csr_array((np.ones(n), (clusters, np.arange(n))))
+    summing = summing_matrix(clusters)
     pairs = n * n - float(counts @ counts)
     whitened = [z[:, : len(t)] @ t for t in whiteners]
     used = np.array(np.broadcast_to(eps, delta.shape))
@@ -35,7 +34,7 @@ def cluster_pair_terms(
         sums = []
         for f, columns in enumerate(w[:, :k] for w in whitened):
             if gram_share[f].any():
-                used[s, f] = _left_out(columns, clusters, counts, used[s, f], gram_share[f])
+                used[s, f] = left_out(columns, clusters, counts, used[s, f], gram_share[f])
             sums.append([summing @ (columns * r[s, f, :, None]) for r in (used, delta)])
             for fit, own in zip(fits[:, s, f], sums[-1], strict=True):
                 others = (own.sum(axis=0) - own) / (n - counts)[:, None]
@@ -45,7 +44,7 @@ def cluster_pair_terms(
     return Pairs(value, covariance, used, fits[0], fits[1])
 
 
-def _left_out(z: Floats, clusters: Ints, counts: Ints, eps: Floats, share: Floats) -> Floats:
+def left_out(z: Floats, clusters: Ints, counts: Ints, eps: Floats, share: Floats) -> Floats:
     """The eps that, with G, acts as the given one does with G less its own cluster (Woodbury)."""
     out = np.empty_like(eps)
     order = np.lexsort([clusters, counts[clusters]])

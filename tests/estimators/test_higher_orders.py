@@ -54,6 +54,7 @@ def test_a_diverging_series_names_a_k_that_converges(data, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:Poor overlap")
+@pytest.mark.filterwarnings("ignore:.*depends on the seed")
 def test_a_few_rows_unlike_any_in_training_do_not_make_the_series_explode():
     # Without the guard on the Gram matrix, order 4 is some 30 standard errors from order 2 here.
     model = hoif.ATE.from_formula("y ~ a | .", DESIGNS["kang_schafer"].draw(97))

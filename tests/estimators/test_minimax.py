@@ -129,6 +129,7 @@ def test_higher_terms_standard_errors_match_their_spread():
 
 
 @pytest.mark.filterwarnings("ignore:.*times as often")
+@pytest.mark.filterwarnings("ignore:.*depends on the seed")
 def test_the_smoothness_map_is_the_fits_under_each_assumption(data):
     model = hoif.ATE.from_formula(FORMULA, data)
     found = model.smoothness_map([1, (0.5, 0.4, 1)], learner="glm")

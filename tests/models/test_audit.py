@@ -35,6 +35,7 @@ def test_doubleml_is_reproduced_refuted_and_corrected(study, kind):
     assert abs(result.params.iloc[0] - 1) < 3 * result.bse.iloc[0] < abs(fitted.coef[0] - 1)
 
 
+@pytest.mark.filterwarnings("ignore:.*depends on the seed")
 def test_every_repeat_of_doubleml_is_used(study):
     fitted = theirs(study, doubleml.DoubleMLIRM, repeats=3).fit()
     result = hoif.audit(fitted, k=8)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.special import expit, logit
 
 import hoif
+from hoif.estimators import pooling
 from tests.helpers import FORMULA, assert_same, fit, flat
 
 QUICK = {"learner": "glm", "repeats": 1}
@@ -137,21 +138,20 @@ def test_a_structural_model_is_a_glm_of_the_arms_means(doses, link):
     names = ["POM[0]", "POM[1]", "POM[2]"]
     family = {"identity": "Gaussian", "log": "Poisson", "logit": "Binomial"}[link]
 
-    def coefficients(means):
-        glm = sm.GLM(
-            means,
-            np.vander(range(3), 2, True),
-            getattr(sm.families, family)(),
-            var_weights=np.bincount(doses.a),
-        )
+    def coefficients(means_and_shares):
+        means, shares = np.split(means_and_shares, 2)
+        design = np.vander(range(3), 2, True)
+        glm = sm.GLM(means, design, getattr(sm.families, family)(), var_weights=shares)
         return glm.fit(tol=1e-14).params
 
-    means = arms.params[names].to_numpy()
-    jacobian = sm.tools.numdiff.approx_fprime(means, coefficients, 1e-5, centered=True)
+    _, _, splits = hoif.MarginalStructuralModel.from_formula(formula, doses)._cross_fitted(QUICK)
+    values, covariance = pooling.estimate(splits, 2)
+    assert_allclose(values, np.r_[arms.params[names], np.bincount(doses.a) / len(doses)])
+    assert_allclose(covariance[:3, :3], arms.cov_params().loc[names, names])
+    jacobian = sm.tools.numdiff.approx_fprime(values, coefficients, 1e-5, centered=True)
     assert list(result.params.index) == ["Intercept", "a"]
-    assert_allclose(result.params, coefficients(means), rtol=1e-7)
-    covariance = jacobian @ arms.cov_params().loc[names, names].to_numpy() @ jacobian.T
-    assert_allclose(result.cov_params(), covariance, rtol=1e-5)
+    assert_allclose(result.params, coefficients(values), rtol=1e-7)
+    assert_allclose(result.cov_params(), jacobian @ covariance @ jacobian.T, rtol=1e-5)
     assert ("exp(coef)" in flat(result)) == (link != "identity")
 
 

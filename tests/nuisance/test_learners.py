@@ -10,7 +10,8 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import LinearSVC
 
 import hoif
-from hoif.nuisance.learners import Task, gbm, glm, stack
+from hoif.nuisance.learners import Task, gbm, glm
+from hoif.nuisance.stack import stack
 from tests.helpers import assert_same, fit
 
 

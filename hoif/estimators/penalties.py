@@ -1,0 +1,55 @@
+"""How much of the default basis each functional can afford, given its own independent units."""
+
+import numpy as np
+
+from hoif._types import Floats, Ints
+from hoif.basis.rich import RichBasis
+from hoif.estimators.problem import Problem
+from hoif.functionals import Functional
+from hoif.ustat.blocks import summing_matrix
+from hoif.ustat.leave_out import ClusterSmoother, RowSmoother, gram_matrix
+
+_MOST_PER_ROW = 1 / 3  # effective functions
+_MOST_DOUBLINGS = 20
+
+
+def smoothers(basis: RichBasis, functional: Functional, problem: Problem) -> list[RowSmoother]:
+    """On the intercept; with the main effects; with the terms found; and on the whole basis."""
+    z, weight, clusters = basis.values, functional.weight, problem.clusters
+    gram = gram_matrix(z, weight)
+    costs = _design_effects(z, weight, gram, clusters)
+    penalty = _affordable(basis, gram, costs, int(np.count_nonzero(weight)))
+    support = weight > 0 if functional.support is None else functional.support
+    found: list[RowSmoother] = []
+    for k in (1, basis.mains, basis.core, z.shape[1]):
+        parts = z[:, :k], weight, gram[:k, :k], penalty[:k]
+        if clusters is None:
+            found.append(RowSmoother(*parts, support))
+        else:
+            found.append(ClusterSmoother(*parts, clusters))
+    return found
+
+
+def _design_effects(z: Floats, weight: Floats, gram: Floats, clusters: Ints | None) -> Floats:
+    """How many rows it takes to learn as much about each function as one independent row of equal
+    weight would: a cluster's size for a trait of the cluster, and about one for a trait of rows."""
+    if clusters is None:
+        return np.full(len(gram), weight @ weight / weight.sum())
+    summing = summing_matrix(clusters) * weight
+    means = gram[0] / gram[0, 0]
+    sums = summing @ z - np.outer(summing.sum(axis=1), means)
+    spreads = np.diag(gram) - means * gram[0]
+    return (np.square(sums).sum(axis=0) / (spreads + 1e-9 * gram[0, 0])).clip(1)
+
+
+def _affordable(basis: RichBasis, gram: Floats, costs: Floats, rows: int) -> Floats:
+    """The penalties, raised until the fit is not too flexible for the rows; cosines go first."""
+    penalty = basis.penalty * costs
+    raising = np.where(np.arange(len(gram)) < basis.core, 2.0, 4.0)
+    raising[basis.firm] = 1
+    for _ in range(_MOST_DOUBLINGS):
+        kept = 1 - penalty * np.diag(np.linalg.inv(gram + np.diag(penalty)))
+        if (kept * costs)[~basis.firm].sum() <= _MOST_PER_ROW * rows:
+            break
+        penalty = penalty * raising
+    return penalty

@@ -1,0 +1,36 @@
+"""Start the orders above 2 from nuisances as good as those that the default correction reaches.
+
+Their terms join rows of one fold, so here the default basis is fitted without the whole fold.
+"""
+
+import numpy as np
+
+from hoif._types import Ints
+from hoif.estimators.alignment import Alignment
+from hoif.estimators.all_pairs import Corrector, correctors, move
+from hoif.estimators.problem import Problem
+from hoif.estimators.tempering import tempered
+from hoif.functionals import Predictions, Residuals
+from hoif.ustat.leave_out import ClusterSmoother
+
+
+def refitted(
+    problem: Problem, shared: Corrector | None, predictions: Predictions, labels: Ints
+) -> Residuals:
+    """Each of shape (functionals, n)."""
+    predictions = tempered(problem.regressions, predictions)
+    found = np.empty((len(Residuals._fields), len(problem.functionals), problem.n))
+    for rows, corrector in correctors(problem, shared, labels):
+        alignment = Alignment(corrector.basis.values[:, : corrector.basis.core], labels)
+        for f, functional in enumerate(problem.functionals):
+            h, eps, delta = functional.residuals(predictions)
+            b, p = functional.nuisances(predictions)
+            whole = corrector.smoothers[f][-1]
+            smoother = ClusterSmoother(whole.z, whole.weight, whole.gram, whole.penalty, labels)
+            v = move(smoother, alignment, delta, b, alignment.shifts(b))
+            h, delta = h - eps * v, delta - whole.weight * v
+            if functional.symmetric:
+                u = move(smoother, alignment, eps, -p, alignment.shifts(-p))
+                h, eps = h - u * delta, eps - whole.weight * u
+            np.copyto(found[:, f], [h, eps, delta], where=rows)
+    return Residuals(*found)
