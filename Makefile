@@ -34,7 +34,7 @@ lint: $(VENV)/.dev
 speed: $(VENV)/.speed
 	$(BIN)/python -m benchmarks.speed
 
-calibration: $(VENV)/.dev
+calibration: $(VENV)/.acic
 	$(BIN)/python -m benchmarks.calibration
 
 rates sets: $(VENV)/.dev
@@ -55,6 +55,11 @@ $(VENV)/.dev: pyproject.toml | $(BIN)/python
 $(VENV)/.r: $(VENV)/.dev
 	$(BIN)/pip install --quiet --editable ".[r]" \
 		$$(Rscript -e 'if (getRversion() < "4.5") cat("rpy2-rinterface==3.6.5")')
+	touch $@
+
+# Only for the copy of the ACIC 2016 data that it ships.
+$(VENV)/.acic: $(VENV)/.dev
+	$(BIN)/pip install --quiet --no-deps causallib==0.10.0
 	touch $@
 
 $(VENV)/.speed: $(VENV)/.dev

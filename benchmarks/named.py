@@ -1,31 +1,27 @@
-"""Bias, RMSE, standard error and coverage on every design. Parallel, and safe to interrupt.
+"""Bias, RMSE, standard error and coverage on the named designs and studies.
 
-Replicates are appended to benchmarks/results/calibration.csv, a round of seeds at a time, and a
-later run adds only those that are missing. It then rewrites docs/validation.md's tables.
+Replicates are appended to a file, a round of seeds at a time, and a later run adds only those that
+are missing.
 """
 
 import argparse
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import NamedTuple
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-from joblib import Memory, Parallel, delayed
+from joblib import Parallel, delayed
 
 import hoif
 from benchmarks import pages, studies
-from benchmarks.calibration_report import STUDY, report
 from benchmarks.designs import DESIGNS, truth
-from benchmarks.pages import rewrite
-from hoif.nuisance import learners
+from benchmarks.named_report import STUDY, misses, summarise, tables
 
-RESULTS = Path(__file__).parent / "results" / "calibration.csv"
-PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
-REPLICATES = {"glm": 500, "gbm": 500, "auto": 100}
+RESULTS = Path(__file__).parent / "results" / "named.csv"
+REPLICATES = {"glm": 200, "gbm": 30, "auto": 100}
+RIVALS = {"glm": 30, "gbm": 0, "auto": 15}
 COLUMNS = ["design", "learner", "seed", "problem", "method", "error", "se", "k", "refuted"]
 
 
@@ -67,16 +63,14 @@ def replicate_study(job: Job) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
-def replicate(job: Job, cache: str | None = None) -> pd.DataFrame:
+def replicate(job: Job) -> pd.DataFrame:
     """One data set as a treatment problem, and as one of missing data with y seen where a = 1."""
     if job.design in studies.STUDIES:
         return replicate_study(job)
     design = DESIGNS[job.design]
     data, true = design.draw(job.seed), truth(design)
     rows = []
-    # Boosting is most of the cost, and "auto" holds the very models that "gbm" does.
-    boosted = Memory(cache, verbose=0).cache(learners._boosted)
-    with warnings.catch_warnings(), patch.object(learners, "_boosted", boosted):
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         ate = hoif.ATE.from_formula("y ~ a | .", data)
         mean = hoif.MissingMean.from_formula("y ~ . - a", data.assign(y=data.y.where(data.a == 1)))
@@ -132,11 +126,11 @@ def discrepancy(done: pd.DataFrame, job: Job) -> float:
 
 def check_current(done: pd.DataFrame, arguments: argparse.Namespace) -> None:
     """Replicates of a different estimator must not be mixed in: recompute one for each learner and
-    for each study, and as many more as `--verify` asks for."""
+    one of the studies, and as many more as `--verify` asks for."""
     done = done[done.learner.isin(arguments.learners)]
     marked = done.assign(rivals=done.method == "order 4")
     jobs = marked.groupby(COLUMNS[:3], sort=False, as_index=False).rivals.any()
-    kinds = ["learner", jobs.design.where(jobs.design.isin(studies.STUDIES), "")]
+    kinds = ["learner", jobs.design.isin(studies.STUDIES)]
     firsts = jobs.groupby(kinds).head(1)
     jobs = jobs[jobs.design.isin(arguments.designs)]
     chosen = pd.concat([firsts, jobs.sample(min(arguments.verify, len(jobs)))])
@@ -158,7 +152,7 @@ def missing_jobs(done: pd.DataFrame, arguments: argparse.Namespace) -> Iterator[
     counts = {name: arguments.replicates or REPLICATES[name] for name in arguments.learners}
     order = sorted((seed, name) for name, n in counts.items() for seed in range(n))
     for seed, learner in order:
-        rivals = arguments.rivals is None or seed < arguments.rivals
+        rivals = seed < (RIVALS[learner] if arguments.rivals is None else arguments.rivals)
         for design in arguments.designs:
             last = "order 4" if rivals and design in DESIGNS else "default"
             key = design, learner, seed, last
@@ -172,22 +166,15 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("--designs", nargs="+", choices=names, default=names, metavar="NAME")
     parser.add_argument("--learners", nargs="+", choices=REPLICATES, default=list(REPLICATES))
     parser.add_argument("--replicates", type=int, help=f"of each learner ({REPLICATES})")
-    parser.add_argument("--rivals", type=int, help="replicates with orders 3 and 4 (all)")
-    parser.add_argument("--cache", help="a folder to keep boosted fits in, 8 MB for each seed")
+    parser.add_argument("--rivals", type=int, help=f"replicates with orders 3 and 4 ({RIVALS})")
     parser.add_argument("--verify", type=int, default=0, help="recompute so many, drawn at random")
-    parser.add_argument("--report", action="store_true", help="only write the tables")
     arguments = parser.parse_args(argv)
-    path = arguments.results
-    if not arguments.report:
-        done = stored(path)
-        check_current(done, arguments)
-        with TemporaryDirectory() as scratch:
-            cache = arguments.cache or scratch
-            pages.run(arguments, replicate, ((job, cache) for job in missing_jobs(done, arguments)))
-    tables = report(stored(path))
-    print(tables)
-    if path == RESULTS:
-        rewrite(PAGE, "benchmarks/calibration.py", tables)
+    done = stored(arguments.results)
+    check_current(done, arguments)
+    pages.run(arguments, replicate, ((job,) for job in missing_jobs(done, arguments)))
+    if len(done := stored(arguments.results)):
+        table = summarise(done)
+        print(tables(table), *misses(table), sep="\n")
 
 
 if __name__ == "__main__":

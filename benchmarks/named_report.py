@@ -1,4 +1,4 @@
-"""Tables and targets from the calibration replicates."""
+"""Tables and targets for the named designs and studies."""
 
 from collections.abc import Iterator
 
@@ -56,7 +56,7 @@ def misses(table: pd.DataFrame) -> Iterator[str]:
             ("RMSE / order 1's", default.rmse / first.rmse, 0, 0.6 if biased else 1.15),
         ]
         if design == "linear":
-            targets.append(("width / order 1's", default.se / first.se, 0, 1.15))
+            targets.append(("width / order 1's", default.se / first.se, 0, 1.03))
         for method in rows.index.intersection(["order 3", "order 4"]):
             ratio = rows.rmse[method] / rows.default_rmse[method]
             targets.append((f"{method}'s RMSE / the default's", ratio, 0, 2))
@@ -75,11 +75,8 @@ def misses(table: pd.DataFrame) -> Iterator[str]:
                 yield f"{learner}, {design}, {problem}: {what} is {value:.3g} (target: {bound})"
 
 
-def report(replicates: pd.DataFrame) -> str:
-    if replicates.empty:
-        return "No replicates yet."
-    table = summarise(replicates)
-    lines = ["## Missed targets", "", *([f"- {miss}" for miss in misses(table)] or ["None."])]
+def tables(table: pd.DataFrame) -> str:
+    lines = ["## Results on the named designs"]
     header = [
         "design",
         "method",
@@ -93,7 +90,7 @@ def report(replicates: pd.DataFrame) -> str:
     ]
     for (learner, problem), part in table.groupby(level=["learner", "problem"]):
         title = problem if problem == STUDY else f"{problem} problem"
-        lines += ["", f'## `learner="{learner}"`, {title}', ""]
+        lines += ["", f'### `learner="{learner}"`, {title}', ""]
         cells = []
         part = part.droplevel(["learner", "problem"])
         for key in ((d, m) for d in (*DESIGNS, *STUDIES) for m in METHODS if (d, m) in part.index):

@@ -22,6 +22,8 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import expit
 
+from benchmarks import release
+
 
 class Measured(NamedTuple):
     seconds: float
@@ -96,39 +98,55 @@ def haar(n: int, k: int, order: int, function: str) -> Callable[[], Any]:
     return lambda: getattr(hoif.ustat, function)(z, eps, delta, np.ones(n), gram=1, order=order)
 
 
-def _study(n: int) -> pd.DataFrame:
+def _study(n: int, covariates: int, curved: bool) -> pd.DataFrame:
     rng = np.random.default_rng(0)
-    x = rng.normal(size=(n, 10))
-    a = rng.random(n) < expit(x[:, :3] @ [0.5, -0.4, 0.3])
-    y = a + x[:, :4] @ [1, 0.5, 0.5, 0.3] + rng.normal(size=n)
-    return pd.DataFrame(x, columns=[f"x{j}" for j in range(10)]).assign(a=1 * a, y=y)
+    x = rng.normal(size=(n, covariates))
+    bend = (np.sin(2 * x[:, 4]) + x[:, 5] * x[:, 6] / 2 + (x[:, 7] > 0.5)) if curved else 0
+    a = rng.random(n) < expit(x[:, :3] @ [0.5, -0.4, 0.3] + bend / 2)
+    y = a + x[:, :4] @ [1, 0.5, 0.5, 0.3] + bend + rng.normal(size=n)
+    return pd.DataFrame(x, columns=[f"x{j}" for j in range(covariates)]).assign(a=1 * a, y=y)
 
 
-def our_fit(n: int) -> Callable[[], Any]:
+def our_fit(n: int, covariates: int, linear: bool) -> Callable[[], Any]:
+    """The default; or with linear learners, on DoubleML's five folds and single split."""
     import hoif
 
-    data = _study(n)
+    data = _study(n, covariates, curved=not linear)
+    options = {"learner": "glm", "folds": 5, "repeats": 1} if linear else {}
 
     def work() -> tuple[float, float]:
-        model = hoif.ATE.from_formula("y ~ a | .", data)
-        result = model.fit(k=200, learner="glm", repeats=1, progress=False)
+        result = hoif.ATE.from_formula("y ~ a | .", data).fit(progress=False, **options)
         return result.params.ATE, result.bse.ATE
 
     return work
 
 
-def their_fit(n: int) -> Callable[[], Any]:
+def their_fit(n: int, covariates: int, linear: bool) -> Callable[[], Any]:
     import doubleml
+    from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
     from sklearn.linear_model import LinearRegression, LogisticRegression
 
-    data = _study(n)
+    data = _study(n, covariates, curved=not linear)
+    learners = HistGradientBoostingRegressor(), HistGradientBoostingClassifier()
+    if linear:
+        learners = LinearRegression(), LogisticRegression()
 
     def work() -> tuple[float, float]:
-        table = doubleml.DoubleMLData(data, "y", "a")
-        fitted = doubleml.DoubleMLIRM(table, LinearRegression(), LogisticRegression()).fit()
+        fitted = doubleml.DoubleMLIRM(doubleml.DoubleMLData(data, "y", "a"), *learners).fit()
         return fitted.coef.item(), fitted.se.item()
 
     return work
+
+
+def nhefs_fit(package: str | None) -> Callable[[], Any]:
+    """The analysis of `hoif demo`, by the hoif in the folder `package` or else by this one."""
+    if package:
+        sys.path.insert(0, package)
+    import hoif
+    from hoif.cli import DEMO_FORMULA
+
+    data = hoif.datasets.nhefs()
+    return lambda: hoif.ATE.from_formula(DEMO_FORMULA, data).fit(progress=False).params.ATE
 
 
 def row(*cells: object) -> None:
@@ -158,18 +176,21 @@ def terms() -> None:
 
 
 def fits() -> None:
-    header("fit", "n", "time", "memory", "estimate (SE)")
-    runs = [
-        ("hoif, order 2", our_fit, 10**5),
-        ("hoif, order 2", our_fit, 10**6),
-        ("DoubleML", their_fit, 10**6),
-    ]
-    small, ours, theirs = found = [measure(prepare, n, runs=3) for _, prepare, n in runs]
-    for (name, _, n), m in zip(runs, found, strict=True):
-        row(name, f"{n:,}", *cost(m), "{:.4f} ({:.4f})".format(*m.value))
-    print(f"\nhoif / DoubleML: {ours.seconds / theirs.seconds:.2f}.", end=" ")
-    print(f"Ten times the rows: {ours.seconds / small.seconds:.1f} times the time.")
-    np.testing.assert_allclose(ours.value[0], theirs.value[0], atol=theirs.value[1] / 2)
+    ours = "hoif", "memory", "estimate (SE)"
+    header("learners", "rows", "covariates", *ours, "DoubleML", *ours[1:], "ratio of times")
+    for study in ((20_000, 40, False), (200_000, 30, False), (1_000_000, 10, True)):
+        found = [measure(prepare, *study, runs=3) for prepare in (our_fit, their_fit)]
+        cells = [cell for m in found for cell in (*cost(m), "{:.4f} ({:.4f})".format(*m.value))]
+        ratio = f"{found[0].seconds / found[1].seconds:.2f}"
+        row("linear" if study[2] else "default", f"{study[0]:,}", study[1], *cells, ratio)
+        np.testing.assert_allclose(found[0].value[0], 1, atol=4 * found[0].value[1])
+
+
+def nhefs() -> None:
+    header("NHEFS, default fit", "time", "memory")
+    row("this version", *cost(measure(nhefs_fit, None, runs=3)))
+    with release.checked_out() as folder:
+        row(release.COMMIT, *cost(measure(nhefs_fit, str(folder), runs=3)))
 
 
 def scale() -> None:
@@ -196,11 +217,12 @@ def efficient_fit(n: int) -> Callable[[], Any]:
 
 
 def main() -> None:
-    parts = {"terms": terms, "fits": fits, "scale": scale}
+    parts = {"terms": terms, "fits": fits, "nhefs": nhefs, "scale": scale}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     chosen = parser.parse_args().only
-    packages = ", ".join(f"{p} {version(p)}" for p in ("numpy", "u-stats", "torch", "doubleml"))
+    names = ["numpy", "lightgbm", "doubleml", *(["u-stats", "torch"] if "terms" in chosen else [])]
+    packages = ", ".join(f"{name} {version(name)}" for name in names)
     print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {packages}")
     for name in chosen:
         parts[name]()

@@ -142,6 +142,66 @@ def clustered(count: int, w: World, whole: bool = False) -> Drawn:
     return w.table(a=a, y=y, site=site, x5=trait), w.effect.mean()
 
 
+def adjusted_sites(count: int, w: World) -> Drawn:
+    """Sites differ in whom they treat, in their outcomes and in their effects."""
+    site = np.arange(w.n) % count
+    level, slope = (w.rng.normal(size=(2, count)) * [[1], [0.3]])[:, site]
+    a = w.coin(expit(0.5 * w.f + 0.7 * level))
+    return w.table(a=a, y=w.outcome(a) + 1.5 * level + a * slope, site=site), w.effect.mean()
+
+
+def small_subgroup(w: World) -> Drawn:
+    small = np.arange(w.n) < 24
+    a = np.where(small, np.arange(w.n) % 2, w.a)
+    return w.table(a=a, y=w.outcome(a), v=1 * small), w.effect.mean()
+
+
+def small_arm(w: World) -> Drawn:
+    a = np.where(np.arange(w.n) < 24, 2, w.a)
+    return w.table(a=a, y=w.outcome(a)), w.effect.mean()
+
+
+def visits(w: World) -> Drawn:
+    """Four rows for each person, with the covariates and the treatment of their baseline."""
+    people = w.table(site=np.arange(w.n))
+    rows = people.loc[people.index.repeat(4)]
+    return rows.assign(y=rows.y + w.rng.normal(0, 0.5, len(rows))), w.effect.mean()
+
+
+def cluster_trial(w: World) -> Drawn:
+    """24 clusters, half of them treated, with two covariates that describe the cluster."""
+    site = np.arange(w.n) % 24
+    level, size, poverty = w.rng.normal(size=(3, 24))[:, site]
+    a = site % 2
+    y = w.x1 + 0.3 * size + 0.3 * level + 0.5 * a + w.noise
+    return w.table(a=a, y=y, site=site, x4=size, x5=poverty), 0.5
+
+
+def thin_third_arm(w: World) -> Drawn:
+    """Two arms of 100 clusters, and a third of three, one of them large."""
+    sizes = np.r_[[6] * 200, 4, 4, 60]
+    site = np.resize(np.repeat(np.arange(203), sizes), w.n)
+    a = np.r_[np.arange(200) % 2, 2, 2, 2][site]
+    y = w.x1 + 0.4 * (a == 1) + w.rng.normal(0, 0.3, 203)[site] + w.noise
+    return w.table(a=a, y=y, site=site), 0.4
+
+
+def bent_doses(w: World) -> Drawn:
+    """The means are far from a line, so its slope depends on each dose's share of the rows."""
+    a = _doses(w)
+    means = 6.0 * (a == 1)
+    return w.table(a=a, y=w.untreated + means + w.noise), np.polyfit(a, means, 1)[0]
+
+
+def rare_categories(w: World) -> Drawn:
+    """Forty traits that about one row in a hundred has, ten of which confound."""
+    traits = 1 * (w.rng.random((40, w.n)) < 0.01)
+    burden = traits[:10].sum(axis=0)
+    a = w.coin(expit(w.f + burden))
+    columns = {f"trait{j}": trait for j, trait in enumerate(traits)}
+    return w.table(a=a, y=w.outcome(a) + burden, **columns), w.effect.mean()
+
+
 def lost_covariate(w: World) -> Drawn:
     """x6 is normal, and so is its law given the rest, from which it is imputed exactly."""
     x6, lost = w.rng.normal(size=w.n), w.coin(0.3) == 1
@@ -172,6 +232,8 @@ def _fit(model: Any, left: str = "y ~ a |", **own: Any) -> Callable[..., hoif.Re
 _ate = partial(_fit, hoif.ATE)
 _structural = partial(_fit, hoif.MarginalStructuralModel)
 _trial = partial(_fit, hoif.EffectHeterogeneity, propensity=0.5)
+_with_sites = _ate("y ~ a | C(site) +", groups="site")
+_with_traits = _ate("y ~ a | " + "".join(f"trait{j} + " for j in range(40)))
 _average_effect = plain(lambda w: w.effect.mean())
 
 STUDIES = {
@@ -218,6 +280,15 @@ STUDIES = {
     "clusters": Study(partial(clustered, 100), _ate(groups="site"), "ATE"),
     "treated_clusters": Study(partial(clustered, 40, whole=True), _ate(groups="site"), "ATE"),
     "imputations": Study(lost_covariate, _imputed, "ATE"),
+    "adjusted_sites_40": Study(partial(adjusted_sites, 40), _with_sites, "ATE"),
+    "adjusted_sites_100": Study(partial(adjusted_sites, 100), _with_sites, "ATE"),
+    "small_subgroup": Study(small_subgroup, _ate(by="v"), "ATE[v=0]", n=1500),
+    "small_arm": Study(small_arm, _ate(), "ATE[1]", n=1500),
+    "visits": Study(visits, _ate(groups="site"), "ATE", n=300),
+    "cluster_trial": Study(cluster_trial, _ate(groups="site"), "ATE", n=1200),
+    "thin_third_arm": Study(thin_third_arm, _ate(groups="site"), "ATE[1]", n=1268),
+    "structural_misfit": Study(bent_doses, _structural(), "a"),
+    "rare_categories": Study(rare_categories, _with_traits, "ATE"),
 }
 
 

@@ -1,0 +1,86 @@
+"""Run every simulation of docs/validation.md, and rewrite its tables. Safe to interrupt.
+
+Replicates are kept in benchmarks/results, which is not committed, and a later run adds only those
+that are missing. After a change to the estimator, delete all but the release's.
+"""
+
+import argparse
+import time
+from math import inf
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks import named, named_report, pages, release, seeds, unseen, unseen_report
+
+RESULTS = Path(__file__).parent / "results"
+PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
+LAWS = {"glm": 1500, "auto": 600}
+RELEASE_LAWS = 1000
+PARTS = ("laws", "acic", "seeds", "named", "release")
+
+
+def _stored(name: str) -> pd.DataFrame:
+    path = RESULTS / f"{name}.csv"
+    return pd.read_csv(path) if path.exists() else pd.DataFrame()
+
+
+def _run(part: str, jobs: int, deadline: float) -> None:
+    def options(name: str) -> list[str]:
+        minutes = (deadline - time.monotonic()) / 60
+        return [f"--results={RESULTS / name}.csv", f"--jobs={jobs}", f"--minutes={minutes}"]
+
+    acic = ["acic", "auto", str(unseen.ACIC_SETS)]
+    if part == "laws":
+        for learner, count in LAWS.items():
+            unseen.main(["laws", learner, str(count), *options("laws")])
+    elif part == "acic":
+        unseen.main([*acic, *options("acic")])
+    elif part == "named":
+        named.main(options("named"))
+    elif part == "release":
+        unseen.in_release(["laws", "glm", str(RELEASE_LAWS), *options("laws-release")])
+        unseen.in_release([*acic, *options("acic-release")])
+    else:
+        done = _stored("seeds")
+        have = set(zip(done.study, done.seed, strict=True)) if len(done) else set()
+        every = [(study, seed) for seed in range(seeds.SEEDS) for study in seeds.STUDIES]
+        arguments = pages.parser(None, RESULTS).parse_args(options("seeds"))
+        pages.run(arguments, seeds.replicate, [job for job in every if job not in have])
+
+
+def report() -> str:
+    laws, earlier, spread = (_stored(name) for name in ("laws", "laws-release", "seeds"))
+    acic = {"default": _stored("acic"), f"{release.COMMIT}'s default": _stored("acic-release")}
+    designs = named_report.summarise(named.stored(RESULTS / "named.csv"))
+    missed = [
+        *unseen_report.misses(laws, earlier),
+        *seeds.misses(spread),
+        *named_report.misses(designs),
+    ]
+    sections = [
+        "## Missed targets\n\n" + ("\n".join(f"- {miss}" for miss in missed) or "None."),
+        unseen_report.law_tables(laws, earlier),
+        unseen_report.acic_table(acic),
+        seeds.table(spread),
+        named_report.tables(designs),
+    ]
+    return "\n\n".join(sections)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="*", choices=PARTS, default=PARTS, help="parts to run")
+    parser.add_argument("--minutes", type=float, default=inf, help="stop after this long")
+    parser.add_argument("--jobs", type=int, default=-1)
+    arguments = parser.parse_args()
+    deadline = time.monotonic() + 60 * arguments.minutes
+    for part in arguments.only:
+        _run(part, arguments.jobs, deadline)
+    if absent := [part for part in PARTS[:-1] if _stored(part).empty]:
+        raise SystemExit(f"The page is unchanged: {', '.join(absent)} must be run first.")
+    pages.rewrite(PAGE, "benchmarks/calibration.py", report())
+
+
+if __name__ == "__main__":
+    main()

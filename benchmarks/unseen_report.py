@@ -1,0 +1,135 @@
+"""Tables and targets for the random laws and the ACIC data sets."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from benchmarks import release
+from benchmarks.laws import CLUSTERINGS, OUTCOMES
+from benchmarks.pages import markdown
+
+_Z = 1.959964
+_OPTIONS = ["weights", "three_arms", "subgroups", "missing"]
+
+
+def slices(rows: pd.DataFrame) -> dict[str, pd.Series]:
+    """The laws in each slice that has a target."""
+    plain = ~rows[_OPTIONS].any(axis=1) & (rows.clustering == "none")
+    return {
+        "all": rows.n > 0,
+        "300 to 999 rows": rows.n < 1000,
+        "1,000 to 2,999 rows": rows.n.between(1000, 2999),
+        "3,000 to 10,000 rows": rows.n >= 3000,
+        **{f"{outcome} outcome": rows.outcome == outcome for outcome in OUTCOMES},
+        "no option": plain,
+        "weights": rows.weights,
+        "clusters": rows.clustering != "none",
+        "three arms": rows.three_arms,
+        "subgroups": rows.subgroups,
+        "missing outcomes": rows.missing,
+    }
+
+
+def finer_slices(rows: pd.DataFrame) -> dict[str, pd.Series]:
+    return {
+        **{f"clusters: {kind}": rows.clustering == kind for kind in CLUSTERINGS},
+        "real covariates": rows.real,
+        "20 or more covariates": rows.covariates >= 20,
+    }
+
+
+def figures(rows: pd.DataFrame, prefix: str = "") -> pd.Series:
+    """The RMSE and SE are in each law's oracle standard errors, and the bias in the fit's own."""
+    error, se = rows[f"{prefix}error"], rows[f"{prefix}se"]
+    rmse = np.sqrt(np.mean((error / rows.oracle_se) ** 2))
+    return pd.Series(
+        {
+            "laws": len(rows),
+            "coverage": (error.abs() <= _Z * se).mean(),
+            "bias": (error / se).mean(),
+            "rmse": rmse,
+            "se_ratio": (se / rows.oracle_se).mean() / rmse,
+            "median_error": (error / rows.oracle_se).abs().median(),
+        }
+    )
+
+
+def _paired(laws: pd.DataFrame, earlier: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Today's and the release's fits with "glm", on the laws that both have."""
+    now, then = (one[one.learner == "glm"].dropna(subset="error") for one in (laws, earlier))
+    return now[now.seed.isin(then.seed)], then[then.seed.isin(now.seed)]
+
+
+def misses(laws: pd.DataFrame, earlier: pd.DataFrame) -> Iterator[str]:
+    """No allowance is made for Monte Carlo error."""
+    for learner, rows in laws.dropna(subset="error").groupby("learner"):
+        whole = figures(rows)
+        if abs(whole.bias) > 0.25:
+            yield f"{learner}, random laws: the mean bias is {whole.bias:.2f} SE (target: 0.25)"
+        if whole.se_ratio > 1.15:
+            yield f"{learner}, random laws: SE / RMSE is {whole.se_ratio:.2f} (target: 1.15)"
+        for name, inside in slices(rows).items():
+            least = 0.94 if name == "all" else 0.92
+            if (found := figures(rows[inside])).coverage < least:
+                yield (
+                    f"{learner}, random laws, {name}: coverage is {found.coverage:.1%} of "
+                    f"{found.laws:.0f} (target: {least:.0%})"
+                )
+    if len(earlier):
+        now, then = _paired(laws, earlier)
+        if (ratio := figures(now).rmse / figures(then).rmse) > 0.85:
+            yield f"glm, random laws: the RMSE is {ratio:.2f} of {release.COMMIT}'s (target: 0.85)"
+
+
+def _cells(found: pd.Series) -> list[str]:
+    error = np.sqrt(found.coverage * (1 - found.coverage) / found.laws)
+    return [
+        f"{found.laws:.0f}",
+        f"{100 * found.coverage:.1f} ± {100 * error:.1f}",
+        *(f"{found[name]:.2f}" for name in ("bias", "rmse", "se_ratio")),
+    ]
+
+
+def law_tables(laws: pd.DataFrame, earlier: pd.DataFrame) -> str:
+    header = ["laws", "coverage %", "bias, in SEs", "RMSE", "SE / RMSE"]
+    fitted, overall, lines = laws.dropna(subset="error"), [], []
+    for learner, rows in fitted.groupby("learner"):
+        for method, prefix in (("AIPW", "first_"), ("default", "")):
+            overall.append((learner, method, figures(rows, prefix)))
+        every = slices(rows) | finer_slices(rows)
+        cells = [[name, *_cells(figures(rows[at]))] for name, at in every.items() if at.any()]
+        lines += [
+            "",
+            f'### `learner="{learner}"`, by slice',
+            "",
+            markdown(["", *header], cells[1:]),
+        ]
+    if len(earlier):
+        overall.append(("glm", f"{release.COMMIT}'s default", figures(_paired(laws, earlier)[1])))
+    cells = [[a, b, *_cells(one), f"{one.median_error:.2f}"] for a, b, one in overall]
+    top = [markdown(["learner", "method", *header, "median error"], cells), ""]
+    refused = laws.error.isna().groupby(laws.learner).sum()
+    top.append(f"Refused, and left out: {', '.join(f'{n} with {a}' for a, n in refused.items())}.")
+    if len(earlier):
+        now, then = (figures(one[one.clustering == "none"]) for one in _paired(laws, earlier))
+        top.append(
+            f"On the laws without clusters, the RMSE with glm is {now.rmse:.2f}, against "
+            f"{then.rmse:.2f} for {release.COMMIT}."
+        )
+    return "\n".join(["## Results on random laws", "", *top, *lines])
+
+
+def acic_table(versions: dict[str, pd.DataFrame]) -> str:
+    cells = []
+    for estimand in ("ATT", "ATE"):
+        methods = [("AIPW", "first_", versions["default"])]
+        methods += [(name, "", rows) for name, rows in versions.items() if len(rows)]
+        for name, prefix, rows in methods:
+            own = rows[rows.estimand == estimand]
+            error, se = own[f"{prefix}error"], own[f"{prefix}se"]
+            numbers = error.mean(), np.sqrt(np.mean(error**2)), 2 * _Z * se.mean()
+            covered = f"{(error.abs() <= _Z * se).sum()} of {len(own)}"
+            cells.append([estimand, name, *(f"{x:.4f}" for x in numbers), covered])
+    header = ["estimand", "method", "bias", "RMSE", "interval's length", "covered"]
+    return f"## Results on ACIC 2016\n\n{markdown(header, cells)}"
