@@ -80,6 +80,8 @@ class Functional:
     """Whether this is a further part of the functional before it, to be added to that."""
     exact: bool = False
     """Whether it is a plain mean, with no bias to correct."""
+    detail: float = 1.0
+    """How much fine structure b is expected to have for its noise, beside the regressions."""
     support: Mask | None = None
     """The rows where delta can be other than zero, if they are more than those with weight."""
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from hoif._resources import in_threads
 from hoif._types import Floats, Ints, Mask
-from hoif.basis.select import THOROUGH, Target, chosen_terms
+from hoif.basis.select import Effort, Target, chosen_terms
 from hoif.basis.terms import Atom, Axis, Term, evaluate, is_line
 from hoif.ustat.blocks import row_blocks, thinned
 
@@ -66,6 +66,7 @@ def rich_basis(
     train: Ints,
     most_found: int,
     clusters: Ints | None,
+    effort: Effort,
 ) -> RichBasis:
     """`formula` holds the learners' terms. Targets are read on `train` alone."""
     n = len(formula)
@@ -75,7 +76,7 @@ def rich_basis(
     mains = [(), *mains, *((Atom(len(axes) + i, "trend"),) for i in range(len(extra)))]
     every = [*axes, *(Axis(n, trend=column) for column in extra)]
 
-    found = chosen_terms(axes, targets, train, most_found, clusters, THOROUGH)
+    found = chosen_terms(axes, targets, train, most_found, clusters, effort)
     strengths = _strengths(axes, found, targets, thinned(train, _CHECK_ROWS))
     known = set(mains)
     new = [term for term in found if term not in known]

@@ -45,6 +45,7 @@ class Effort(NamedTuple):
 
 
 QUICK = Effort(5e6, (0.3, 0.3), lines_first=False, peaks=False, refinements=0)
+STRICT = Effort(5e6, (0.05, 0.05), lines_first=True, peaks=False, refinements=0)
 THOROUGH = Effort(1e7, (2.0, 8.0), lines_first=True, peaks=True, refinements=3)
 
 

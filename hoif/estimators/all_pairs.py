@@ -12,6 +12,7 @@ import numpy as np
 
 from hoif._types import Floats, Ints, Mask
 from hoif.basis.rich import MOST_FOUND, RichBasis, rich_basis
+from hoif.basis.select import STRICT, THOROUGH, Effort
 from hoif.estimators.alignment import Alignment
 from hoif.estimators.estimate import Estimate
 from hoif.estimators.penalties import smoothers
@@ -57,10 +58,10 @@ class Terms(NamedTuple):
 class Corrector:
     """A basis with each functional's regressions on it. It knows nothing of folds or learners."""
 
-    def __init__(self, problem: Problem, train: Ints) -> None:
+    def __init__(self, problem: Problem, train: Ints, effort: Effort) -> None:
         most = min(MOST_FOUND, int(problem.informative_units.max()) // 3)
         self.basis: RichBasis = rich_basis(
-            problem.axes, problem.terms, problem.targets, train, most, problem.clusters
+            problem.axes, problem.terms, problem.targets, train, most, problem.clusters, effort
         )
         repetition = problem.informative_rows.sum() / problem.informative_units.sum()
         found = (self.basis.core - self.basis.mains) * repetition
@@ -74,18 +75,19 @@ def shared_corrector(problem: Problem) -> Corrector | None:
     noise. Terms chosen for fitting a row's noise would then bias the estimate."""
     if any(functional.symmetric for functional in problem.functionals):
         return None
-    return Corrector(problem, np.arange(problem.n))
+    return Corrector(problem, np.arange(problem.n), THOROUGH)
 
 
 def correctors(
     problem: Problem, shared: Corrector | None, labels: Ints
 ) -> Iterator[tuple[Mask, Corrector]]:
-    """Each with the rows that it serves."""
+    """Each with the rows that it serves. A fold's own is strict, as a false find still carries the
+    noise of the rows that chose it into the fit."""
     if shared:
         yield np.ones(problem.n, bool), shared
         return
     for fold in range(labels.max() + 1):
-        yield labels == fold, Corrector(problem, np.flatnonzero(labels != fold))
+        yield labels == fold, Corrector(problem, np.flatnonzero(labels != fold), STRICT)
 
 
 def all_pairs(

@@ -19,6 +19,7 @@ def smoothers(basis: RichBasis, functional: Functional, problem: Problem) -> lis
     gram = gram_matrix(z, weight)
     costs = _design_effects(z, weight, gram, clusters)
     penalty = _affordable(basis, gram, costs, int(np.count_nonzero(weight)))
+    penalty[basis.core :] /= functional.detail
     support = weight > 0 if functional.support is None else functional.support
     found: list[RowSmoother] = []
     for k in (1, basis.mains, basis.core, z.shape[1]):

@@ -16,6 +16,8 @@ from hoif.models.base import Model
 from hoif.models.estimand import Estimand
 from hoif.results.record import Reading
 
+# An effect varies less than the outcome does, and its pseudo-outcome is several times as noisy.
+_DETAIL = 0.005
 _DROPPED = "The rows dropped for missing values are a random subset of the trial."
 
 
@@ -71,7 +73,8 @@ class EffectHeterogeneity(Model):
         def functionals(clip: float) -> list[Functional]:
             fits = tuple(regression.name for regression in regressions)
             means = (member(np.full(sample.n, -1.0), 1.0, s, 0.0, e, 1.0, ()) for s, e in pairs)
-            return [conditional_product(y, a, b, p, sample.n, fits), *means]
+            product = conditional_product(y, a, b, p, sample.n, fits)
+            return [replace(product, detail=_DETAIL), *(replace(m, exact=True) for m in means)]
 
         effect = f"the effect of {assigned.arms[1].label} on {sample.outcome.name}"
         one = Estimand(
