@@ -53,7 +53,7 @@ _FIT_OPTIONS = {
     "degree": "of a piecewise or daubechies basis",
     "estimator": "hoif, difference or subcube (hoif)",
     "seed": "seed for the splits and learners (0)",
-    "n_jobs": "folds fitted at once; -1 for every core (1)",
+    "n_jobs": "worker processes; -1 for every core (1)",
 }
 
 

@@ -48,6 +48,13 @@ class Regression:
         return replace(self, weights=by if self.weights is None else by * self.weights)
 
 
+def within_reach(values: Floats, targets: Floats) -> Floats:
+    """Predictions no further outside the targets' range than it is wide. A line can otherwise
+    follow one mistyped covariate to any value."""
+    low, high = targets.min(), targets.max()
+    return values.clip(low - (high - low), high + (high - low))
+
+
 class Residuals(NamedTuple):
     """H, and the two residuals whose projections make the higher-order terms (Theorem 3.14)."""
 

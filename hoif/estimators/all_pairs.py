@@ -18,14 +18,14 @@ from hoif.estimators.estimate import Estimate
 from hoif.estimators.penalties import smoothers
 from hoif.estimators.problem import Problem
 from hoif.estimators.tempering import tempered
-from hoif.functionals import Functional, Predictions
+from hoif.functionals import Functional, Predictions, within_reach
 from hoif.ustat.leave_out import RowSmoother, column_sums, combinations
 
 STEPS = 4
 """The sizes of basis that `by_k` reports: see `smoothers`."""
 _SAFE_LEVERAGE = 0.5
-# Choosing a term fits about as much noise as two more terms would (Friedman, 1991), and each
-# of those makes the residuals' variance too small by twice its share of the rows.
+# Choosing a term is taken to fit as much noise as two more terms would, and each of those
+# makes the residuals' variance too small by twice its share of the rows.
 _OPTIMISM = 4.0
 _LEAST_VARIANCE = 0.1  # of the mean squared residual
 
@@ -158,7 +158,10 @@ def move(
     step, smooth = alignment.left_out_fits(
         smoother, np.array([residual, -weight * centred]), shifts
     )
-    detail = centred + smooth
+    rows = weight > 1e-100
+    targets = centred[rows] + residual[rows] / weight[rows]
+    detail = centred - within_reach(-smooth, centred)
+    step = within_reach(centred + step, targets) - centred
     error = (weight * step - residual) @ detail / max(weight @ detail**2, 1e-300)
     return step - np.clip(error, 0, 1) * detail
 

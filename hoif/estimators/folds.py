@@ -108,7 +108,20 @@ def most_folds(problem: Problem, order: int) -> int:
     return min(fewest, most) if fewest >= _FEWEST else 0
 
 
+def _require_groups(groups: Ints, strata: Sequence[Stratum]) -> None:
+    """Dividing a cluster's rows among the folds gives no more clusters for the variance."""
+    for stratum in strata:
+        if stratum.required and (count := len(np.unique(groups[stratum.rows]))) < _FEWEST:
+            raise DataError(
+                f"The rows with {stratum.label} are in {count} of the clusters, and a variance "
+                f"between clusters needs at least {_FEWEST}. Merge levels or, for the effect in "
+                "each site, leave groups= out."
+            )
+
+
 def require_splittable(problem: Problem, order: int, folds: int) -> None:
+    if problem.groups is not None and problem.parts_groups:
+        _require_groups(problem.groups, problem.strata)
     most = most_folds(problem, order)
     if folds > most:
         counts = "; ".join(f"{s.label}: {len(s.rows)}" for s in problem.unit_strata if s.required)
@@ -144,7 +157,11 @@ def stratified(
     groups = sorted((s.rows for s in strata if len(s.rows)), key=lambda rows: rows[0])
     shuffled = [rng.permutation(rows) for rows in groups]
     if sites is not None:
-        shuffled = [rows[np.argsort(sites[rows], kind="stable")] for rows in shuffled]
+        # Each stratum takes the sites in an order of its own, or matched rows would fall together.
+        places = [rng.permutation(sites.max() + 1)[sites[rows]] for rows in shuffled]
+        shuffled = [
+            rows[np.argsort(at, kind="stable")] for rows, at in zip(shuffled, places, strict=True)
+        ]
     dealt = np.concatenate(shuffled)
     labels = np.empty(len(dealt), dtype=np.intp)
     labels[dealt] = np.arange(len(dealt)) % folds

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from hoif._types import Floats
-from hoif.functionals import Predictions, Regression
+from hoif.functionals import Predictions, Regression, within_reach
 
 _EDGE = 1e-6
 _MOST_STEPS = 50
@@ -29,9 +29,10 @@ def _tempered(regression: Regression, values: Floats) -> Floats:
     weights = np.ones(len(y)) if regression.weights is None else regression.weights[rows]
     weights = weights / weights.mean()
     if regression.levels is None:
+        values = within_reach(values, y)
         x = values - np.average(values[rows], weights=weights)
         centre = np.average(y, weights=weights)
-        slope = (weights * x[rows]) @ (y - centre) / ((weights * x[rows]) @ x[rows])
+        slope = (weights * x[rows]) @ (y - centre) / max((weights * x[rows]) @ x[rows], 1e-300)
         return centre + np.clip(slope, 0, 1) * x
 
     low, high = regression.levels

@@ -103,8 +103,9 @@ class Model(ABC):
 
     def _build(self, sample: Sample, own: dict[str, Any]) -> None:
         design.require_enough(sample)
-        sites.require_comparisons(sample)
         self._set_up(sample, own)
+        needs_each_arm = bool(self._estimand.groups) and own.get("propensity") is None
+        sites.require_comparisons(sample, needs_each_arm=needs_each_arm)
         for message in checks.left_out(sample):
             warn(message)
 
@@ -144,7 +145,9 @@ class Model(ABC):
             1 is cross-fitted AIPW. 2 estimates and removes its bias. Higher orders also correct
             for error in the Gram matrix.
         k : int
-            The number of basis functions. More remove more bias and widen the interval.
+            The number of basis functions. More remove more bias and widen the interval. By default
+            each arm and subgroup has its own, and every pair of rows is used. Setting `k`, `basis`
+            or `gram`, or an order above 2, pairs rows only within folds.
         basis : "auto", "splines", or an array with a row per subject and a column per function
             Or one of the paper's: "haar", "piecewise", "legendre" or "daubechies".
         gram : "auto", "pooled", "training" or "estimation"
@@ -162,13 +165,14 @@ class Model(ABC):
             repeats, give the predictions and the labels a column for each.
         folds : a number of folds, or each row's fold label
         repeats : int
-            How many random splits to average.
+            How many random splits to average. By default, 2 to 20: enough that another seed would
+            move the estimates by a tenth of a standard error. From 10,000 rows it is 2.
         clip : float
             A probability that is inverted is first raised to at least this.
         seed : int
             The same call gives the same numbers, for any `n_jobs`.
         n_jobs : int
-            Folds fitted at once, through joblib; -1 uses every core.
+            Worker processes, through joblib; -1 is one for every core.
         progress : "auto", True, False, or a function
             "auto" shows a bar in a terminal or notebook once a fit has run for two seconds. A
             function is called with the share done, and may raise an exception to stop the fit.

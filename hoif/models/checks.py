@@ -16,6 +16,7 @@ from hoif.estimators.problem import Settings, Stratum
 from hoif.estimators.repeats import SMALL_ERROR
 from hoif.estimators.split import Split
 from hoif.functionals import Regression
+from hoif.models import sites
 from hoif.models.estimand import Estimand, Group
 from hoif.results.record import Estimates
 
@@ -57,7 +58,9 @@ def before_fitting(sample: Sample, estimand: Estimand) -> Iterator[str]:
     yield from left_out(sample)
     yield from estimand.warnings
     yield from _lookalikes(sample)
-    yield from thin_levels(sample, [group for group in estimand.groups if group.needs_overlap])
+    overlapping = [group for group in estimand.groups if group.needs_overlap]
+    yield from thin_levels(sample, overlapping)
+    yield from sites.lacking_arms(sample, overlapping)
     yield from small_strata(estimand.strata, sample.clusters)
 
 

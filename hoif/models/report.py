@@ -58,6 +58,8 @@ def build_record(
     basis = settings.basis if isinstance(settings.basis, str) else "given"
     given = [r for r in estimand.regressions if r.name in settings.nuisance]
     overlapping = [group for group in estimand.groups if group.needs_overlap]
+    exact = list(checks.exact_fits(estimand.regressions, predictions))
+    expects_wider = exact or (settings.sieve and settings.sieve.words)
     return Record(
         model=model,
         outcome=sample.outcome.name,
@@ -97,13 +99,9 @@ def build_record(
             *design.warnings(sample, estimand),
             *checks.clipping(clipped, sample.n, clip),
             *checks.unsupported_rows(overlapping, predictions),
-            *checks.exact_fits(estimand.regressions, predictions),
+            *exact,
             *checks.worse_than_constant(given, predictions),
-            *(
-                []
-                if settings.sieve and settings.sieve.words
-                else checks.unstable_correction(estimand, by_order)
-            ),
+            *([] if expects_wider else checks.unstable_correction(estimand, by_order)),
             *checks.shared_size(settings, problem.informative_rows),
             *checks.seed_dependence(estimand.names, errors, len(repeats)),
             *checks.weak_denominator(by_order),

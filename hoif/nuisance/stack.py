@@ -8,12 +8,16 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.optimize import nnls
+from scipy.special import logit
 
 from hoif._types import Floats, Ints
+from hoif.functionals import within_reach
 from hoif.nuisance import additive, boosting
 from hoif.nuisance.designs import Designs
 from hoif.nuisance.learners import INNER_FOLDS, Task, glm
 from hoif.nuisance.validation import Validation
+
+_LARGE = 10_000  # rows
 
 
 def stack(task: Task, new: Floats) -> Floats:
@@ -34,7 +38,8 @@ def stacked(designs: Designs, at: Ints, rows: Validation, wanted: Sequence[Ints]
     if not rows.can_tune:
         slopes, _ = additive.additive_fits(designs, at, rows)
         return [
-            rows.mean(additive.scores(designs, one, slopes)[:, f]) for f, one in enumerate(wanted)
+            within_reach(rows.mean(additive.scores(designs, one, slopes)[:, f]), rows.y)
+            for f, one in enumerate(wanted)
         ]
     held_out = [at[rows.labels == fold] for fold in range(rows.folds)]
     shown = [np.union1d(*pair) for pair in zip(held_out, wanted, strict=True)]
@@ -52,14 +57,22 @@ def _members(designs: Designs, at: Ints, rows: Validation, shown: list[Ints]) ->
     """For each fold, (its `shown` rows, members)."""
     plain, best = additive.additive_fits(designs, at, rows)
     trees: list[Floats] = [np.zeros(len(one)) for one in shown]
+    # Trees that start from nothing differ more from the other members, but take longer.
+    is_large = len(at) > _LARGE
+    level = float(logit(rows.y.mean())) if rows.binary else 0.0
     if boosting.is_available():
-        start = additive.scores(designs, at, best)
+        start = (
+            additive.scores(designs, at, best)
+            if is_large
+            else np.full((len(at), rows.folds), level)
+        )
         trees = boosting.boosted(designs.binned, at, rows, start, shown)
     means = rows.y @ rows.training / rows.training.sum(axis=0)
     found = []
     for fold, one in enumerate(shown):
         linear, curved = (additive.scores(designs, one, s[:, [fold]])[:, 0] for s in (plain, best))
-        fits = rows.mean(np.column_stack([linear, curved, curved + trees[fold]]))
+        boosted = trees[fold] + (curved if is_large else level)
+        fits = within_reach(rows.mean(np.column_stack([linear, curved, boosted])), rows.y)
         found.append(np.column_stack([np.full(len(one), means[fold]), fits]))
     return found
 

@@ -108,8 +108,10 @@ def test_a_whole_default_fit_equals_the_loops():
             smooth[i, i] = 0
         shifts = z[:, :core] @ Alignment(z[:, :core], labels).shifts(b).T
         aligned = b - shifts[np.arange(n), labels] + shifts[:, labels].T  # row i: as its fold's
-        moved = b + (smooth * (y - aligned)).sum(axis=1)
-        detail = b - b.mean() - (smooth * (aligned - b.mean())).sum(axis=1)
+        reach = y[w > 0].min() - np.ptp(y[w > 0]), y[w > 0].max() + np.ptp(y[w > 0])
+        moved = np.clip(b + (smooth * (y - aligned)).sum(axis=1), *reach)
+        smoothed = b.mean() + (smooth * (aligned - b.mean())).sum(axis=1)
+        detail = b - smoothed.clip(b.min() - np.ptp(b), b.max() + np.ptp(b))
         moved -= np.clip(w * (moved - y) @ detail / (w @ detail**2), 0, 1) * detail
 
         lean = (2 * w * np.diag(z @ np.linalg.solve(gram, z.T)) - 1).clip(0)
@@ -174,6 +176,16 @@ def test_one_outlying_row_does_not_take_over():
     assert result.bse.ATE < 0.2
 
 
+@pytest.mark.filterwarnings("ignore:(Poor overlap|.*depends on the seed)")
+@pytest.mark.parametrize("learner", ["auto", "glm"])
+@pytest.mark.parametrize("column", ["x", "u"])
+def test_a_mistyped_covariate_is_not_followed_to_any_value(data, learner, column):
+    data.loc[3, column] = 99_999
+    result = hoif.ATE.from_formula("y ~ a | x + u", data).fit(learner=learner, repeats=1)
+    assert abs(result.params.ATE - 1) < 0.35
+    assert result.bse.ATE < 0.25
+
+
 def test_a_basis_in_single_precision_gives_the_same_estimate(data, monkeypatch):
     model = hoif.ATE.from_formula("y ~ a | x + u + C(g)", data)
     double = model.fit(learner="glm", repeats=1)
@@ -188,3 +200,12 @@ def test_setting_the_basis_keeps_pairs_within_folds(data, options):
     model = hoif.ATE.from_formula("y ~ a | x + u", data)
     assert model.fit(learner="glm", repeats=1).settings["gram"] == "all pairs"
     assert model.fit(learner="glm", repeats=1, **options).settings["gram"] == "pooled"
+
+
+def test_the_refit_for_higher_orders_leaves_out_the_whole_fold(arrays):
+    z, weight, delta, _ = arrays
+    labels = np.arange(N) % 3
+    found = Alignment(z[:, :CORE], labels).left_out_fits(
+        smoother_of(z, weight, labels), delta[None], np.zeros((3, CORE))
+    )
+    assert_allclose(found[0], [left_out(z, weight, delta, labels, row) for row in range(N)])

@@ -12,7 +12,7 @@ from tests.helpers import flat
 
 QUICK = {"learner": "glm", "repeats": 1}
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:(Poor overlap|Fewer than 10|.*rests on the equal|The corrected standard error)"
+    "ignore:(Poor overlap|Fewer than 10|.*rests on the|The corrected standard|.*is not adjusted)"
 )
 
 
@@ -72,6 +72,39 @@ def test_folds_that_hide_each_site_from_the_learners_are_refused():
     model = hoif.ATE.from_formula("y ~ a | x1 + C(site)", data, groups="site")
     with pytest.raises(hoif.DataError, match="Assign folds by row"):
         model.fit(learner="glm", folds=data.site % 5)
+
+
+@pytest.mark.parametrize("pairs", [98, 100])
+def test_matched_pairs_are_parted_at_random(pairs):
+    rng, rows = np.random.default_rng(0), np.arange(2 * pairs)
+    data = pd.DataFrame({"id": rows // 2, "a": rows % 2, "x": rng.normal(size=len(rows))})
+    data["y"] = data.a + data.x + rng.normal(size=pairs)[data.id] + rng.normal(size=len(rows))
+    model = hoif.ATE.from_formula("y ~ a | x + C(id)", data, groups="id")
+    result = model.fit(learner="glm", repeats=2)
+    folds = result.predictions.fold
+    assert abs(result.params.ATE - 1) < 0.35
+    assert (folds[0] == folds[1]).mean() < 0.4
+
+
+def test_an_effect_within_one_cluster_has_no_variance_between_clusters():
+    data = drawn("adjusted_sites_40")
+    model = hoif.ATE.from_formula("y ~ a | x1", data, groups=data.site % 10, by=data.site % 10)
+    with pytest.raises(hoif.DataError, match=r"are in 1 of the clusters.*leave groups= out"):
+        model.fit(**QUICK)
+
+
+def test_many_sites_with_one_treatment_are_refused_or_warned_of():
+    rng, site = np.random.default_rng(2), np.arange(600) // 4
+    level, x = rng.normal(size=150)[site], rng.normal(size=600)
+    a = rng.binomial(1, 1 / (1 + np.exp(-1.5 * level)))
+    data = pd.DataFrame({"y": a + 3 * level + x + rng.normal(size=600), "a": a, "x": x, "s": site})
+    formula = "y ~ a | x + C(s)"
+    with pytest.raises(hoif.DataError, match="use VarianceWeightedATE"):
+        hoif.ATE.from_formula(formula, data, groups="s")
+    with pytest.warns(hoif.HoifWarning, match="For them s is not adjusted for"):
+        hoif.ATE.from_formula(formula, data).fit(**QUICK)
+    remedy = hoif.VarianceWeightedATE.from_formula(formula, data, groups="s").fit(**QUICK)
+    assert abs(remedy.params.tau - 1) < 0.3
 
 
 def test_a_rare_trait_of_one_person_leaves_people_whole():
