@@ -13,7 +13,8 @@ import numpy as np
 
 from hoif._resources import in_threads
 from hoif._types import Floats, Ints, Mask
-from hoif.basis.select import Effort, Target, chosen_terms
+from hoif.basis.candidates import Effort
+from hoif.basis.select import Target, chosen_terms
 from hoif.basis.terms import Atom, Axis, Term, evaluate, is_line
 from hoif.ustat.blocks import row_blocks, thinned
 

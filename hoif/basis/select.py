@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import chdtrc, chdtri
 
 from hoif._types import Floats, Ints, Mask
+from hoif.basis.candidates import QUICK, Effort, candidate_atoms, finer
 from hoif.basis.splines import smooth_atoms, wavelets
 from hoif.basis.terms import Atom, Axis, Term, evaluate, is_line
 from hoif.ustat.blocks import summing_matrix, thinned
@@ -20,7 +21,6 @@ from hoif.ustat.blocks import summing_matrix, thinned
 _ROUNDS = 8
 _SHORTLIST = 80
 _MOST_REFINED = 200
-_GRID = 1 / 16  # of the ranks, between cuts
 _PROMISING = 0.3  # of its hurdle; the rough score understates a term that others overlap
 _MAX_FACTORS = 3
 _MIN_SUPPORT = 15  # effective rows, or clusters, on which a term must vary
@@ -28,25 +28,6 @@ _DECISIVE = 10.0  # how far past its hurdle a term must be to show that there is
 _FINE_LEVEL = 0.002  # a false find of fine detail costs much more
 _PERFECT = 1e-8  # share of a target's variance below which what is left is rounding error
 _ROWS = (2000, 50_000)
-
-
-class Effort(NamedTuple):
-    cells: float
-    """The most rows times atoms to search."""
-    false_finds: tuple[float, float]
-    """Expected in each family: at first, and once the search has found curvature beyond doubt.
-    Each costs only a little variance, and where some structure shows, more is likely."""
-    lines_first: bool
-    """Whether to take main effects first, so that no curve is found in place of a line."""
-    peaks: bool
-    """Whether to try narrow peaks too, whose products reach small regions in the interior."""
-    refinements: int
-    """How often to halve the grid about the steps and peaks that were found."""
-
-
-QUICK = Effort(5e6, (0.3, 0.3), lines_first=False, peaks=False, refinements=0)
-STRICT = Effort(5e6, (0.05, 0.05), lines_first=True, peaks=False, refinements=0)
-THOROUGH = Effort(1e7, (2.0, 8.0), lines_first=True, peaks=True, refinements=3)
 
 
 class Target(NamedTuple):
@@ -69,7 +50,9 @@ def chosen_terms(
     Targets are read on `train` alone. With `clusters`, every test counts those, not rows.
     """
     atoms = [
-        atom for index, axis in enumerate(axes) for atom in _candidates(index, axis, effort.peaks)
+        atom
+        for index, axis in enumerate(axes)
+        for atom in candidate_atoms(index, axis, effort.peaks)
     ]
     rows = thinned(train, int(np.clip(effort.cells / len(atoms), *_ROWS)))
     seen = [(target.values[rows], np.flatnonzero(target.rows[rows])) for target in targets]
@@ -96,36 +79,6 @@ def chosen_terms(
         newest = search.refine(newest, terms, most - len(terms), effort.false_finds[1], level)
         terms = terms + newest
     return terms + [(atom,) for atom in _fine_detail(axes, rows, fits, most - len(terms))]
-
-
-def _candidates(index: int, axis: Axis, peaks: bool) -> list[Atom]:
-    if axis.rank is None:
-        return [Atom(index, "level", level) for level in range(axis.distinct)]
-    # Cuts fall between tied values, and at most once between any two.
-    ranks = np.unique(thinned(axis.rank, 5000))
-    after = np.unique(np.searchsorted(ranks, np.arange(1, 16) / 16).clip(1, max(len(ranks) - 1, 1)))
-    cuts = (ranks[after - 1] + ranks[after % len(ranks)]) / 2
-    return [
-        *smooth_atoms(index, axis),
-        *(Atom(index, "step", float(cut)) for cut in cuts),
-        *(Atom(index, "hinge", float(cut)) for cut in cuts[1::3]),
-        *(Atom(index, "peak", float(cut), _GRID) for cut in cuts if peaks),
-    ]
-
-
-def _finer(term: Term, level: int) -> Iterator[Term]:
-    """The term with a step or a peak moved, on a grid halved `level` times."""
-    shift = _GRID / 2**level
-    for place, atom in enumerate(term):
-        if atom.kind == "step":
-            children = [atom._replace(at=atom.at + side * shift) for side in (-1, 1)]
-        elif atom.kind == "peak":
-            children = [
-                atom._replace(at=atom.at + side * shift, width=shift) for side in (-1, 0, 1)
-            ]
-        else:
-            continue
-        yield from ((*term[:place], child, *term[place + 1 :]) for child in children)
 
 
 class _Fit:
@@ -201,7 +154,7 @@ class _Search:
     def refine(
         self, parents: list[Term], terms: list[Term], room: int, false_finds: float, level: int
     ) -> list[Term]:
-        candidates = dict.fromkeys(child for term in parents for child in _finer(term, level))
+        candidates = dict.fromkeys(child for term in parents for child in finer(term, level))
         shortlist = [term for term in candidates if term not in terms][:_MOST_REFINED]
         if not shortlist:
             return []

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from hoif._resources import in_threads
 from hoif._types import Floats, Ints
 from hoif.data.columns import check_levels, is_categorical, level_label
 from hoif.data.formula import Part, alias
@@ -61,12 +62,14 @@ def prepare(part: Part, sources: list[int], columns: dict[int, pd.Series]) -> Pr
         frame[position] = columns[position].astype("category") if category else columns[position]
     numeric = [position for position in sources if not is_categorical(frame[position])]
     distinct = [numeric[j] for j in _independent([frame[p].to_numpy() for p in numeric])]
+    given = [(part.names[position], frame[position].to_numpy()) for position in distinct]
+    ranked = dict(zip(distinct, in_threads(lambda pair: _numeric(*pair), given), strict=True))
     covariates: list[Covariate] = []
     for position, column in frame.items():
         if is_categorical(column):
             covariate, frame[position] = _categorical(part.names[position], column)
-        elif position in distinct:
-            covariate = _numeric(part.names[position], column.to_numpy())
+        elif position in ranked:
+            covariate = ranked[position]
         else:
             continue
         repeated = any(_same(covariate, other) for other in covariates)

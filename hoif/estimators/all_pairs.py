@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hoif._types import Floats, Ints, Mask
+from hoif.basis.candidates import STRICT, THOROUGH, Effort
 from hoif.basis.rich import MOST_FOUND, RichBasis, rich_basis
-from hoif.basis.select import STRICT, THOROUGH, Effort
 from hoif.estimators.alignment import Alignment
 from hoif.estimators.estimate import Estimate
 from hoif.estimators.penalties import smoothers

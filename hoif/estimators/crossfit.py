@@ -87,7 +87,9 @@ class _Fitting:
             [partial(correct, _values(split.fitted), self._settings.labels[repeat])]
             for repeat, split in zip(repeats, splits, strict=True)
         ]
-        found = zip(splits, self._run(tasks, threads=True), strict=True)
+        # A shared basis is too large to be worth sending to other processes.
+        jobs = 1 if self._corrector else None
+        found = zip(splits, self._run(tasks, threads=True, jobs=jobs), strict=True)
         return [replace(split, paired=paired) for split, (paired,) in found]
 
     def _within_folds(self, repeats: range, splits: list[Split]) -> list[Split]:
@@ -112,11 +114,15 @@ class _Fitting:
         self._done = end
 
     def _run(
-        self, tasks: Sequence[Sequence[Callable[[], T]]], *, threads: bool = False
+        self,
+        tasks: Sequence[Sequence[Callable[[], T]]],
+        *,
+        threads: bool = False,
+        jobs: int | None = None,
     ) -> list[list[T]]:
         """Each repeat's tasks. Our own may share this process's cores as `threads`; scikit-learn's
         may not, as its handling of warnings is not safe there."""
-        flat, jobs = [task for own in tasks for task in own], self._settings.n_jobs
+        flat, jobs = [task for own in tasks for task in own], jobs or self._settings.n_jobs
         if not flat:
             return [[] for _ in tasks]
         if effective_n_jobs(jobs) > 1:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any, ClassVar, Self
 
+from hoif._resources import in_threads
 from hoif.basis.terms import Axis
 from hoif.data import build
 from hoif.data.formula import TREATMENT
@@ -250,7 +251,7 @@ class Model(ABC):
             functionals=estimand.functionals(level),
             regressions=estimand.regressions,
             terms=sample.terms,
-            axes=[Axis.of(c.codes, c.distinct) for c in sample.covariates],
+            axes=list(in_threads(lambda c: Axis.of(c.codes, c.distinct), sample.covariates)),
             strata=estimand.strata,
             clusters=sites.kept_whole(sample),
             groups=sample.clusters,

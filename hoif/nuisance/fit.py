@@ -19,6 +19,7 @@ from hoif.nuisance.designs import Designs
 from hoif.nuisance.learners import External, Task, gbm, glm
 from hoif.nuisance.stack import stack, stacked
 from hoif.nuisance.validation import Validation
+from hoif.ustat.blocks import take_rows
 
 BUILT_IN: dict[str, Callable[[Task, Floats], Floats]] = {"auto": stack, "glm": glm, "gbm": gbm}
 ROLES = ("outcome", "propensity")
@@ -115,7 +116,7 @@ def fit_regression(
 ) -> Fitted:
     """Predictions on `test`, on the target's own scale."""
     train = train[regression.rows[train]]
-    x, new, y = terms[train], terms[test], regression.target[train]
+    x, new, y = take_rows(terms, train), terms[test], regression.target[train]
     if regression.given is not None:
         x = np.column_stack([x, regression.given[train]])
         new = np.column_stack([new, regression.given[test]])

@@ -83,9 +83,10 @@ def standardised(x: Floats, new: Floats) -> tuple[Floats, Floats]:
     """Centred, with a two-valued column scaled to a unit step and any other to unit variance."""
     x = np.array(x, order="F")  # reductions down a column are far faster so
     low, high, centre = x.min(axis=0), x.max(axis=0), x.mean(axis=0)
-    scale = np.where(((x == low) | (x == high)).all(axis=0), high - low, x.std(axis=0))
-    scale[low == high] = np.inf
+    is_two_valued = ((x == low) | (x == high)).all(axis=0)
     x -= centre
+    scale = np.where(is_two_valued, high - low, np.sqrt(np.einsum("ij,ij->j", x, x) / len(x)))
+    scale[low == high] = np.inf
     x /= scale
     return x, (new - centre) / scale
 

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from hoif.basis.candidates import THOROUGH
 from hoif.basis.rich import rich_basis
-from hoif.basis.select import THOROUGH, Target, chosen_terms
+from hoif.basis.select import Target, chosen_terms
 from hoif.basis.terms import Axis
 
 N = 2000
