@@ -7,6 +7,7 @@ are missing.
 import argparse
 import warnings
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,8 +21,9 @@ from benchmarks.designs import DESIGNS, truth
 from benchmarks.named_report import STUDY, misses, summarise, tables
 
 RESULTS = Path(__file__).parent / "results" / "named.csv"
-REPLICATES = {"glm": 200, "gbm": 30, "auto": 100}
-RIVALS = {"glm": 30, "gbm": 0, "auto": 15}
+REPLICATES = {"glm": 100, "gbm": 15, "auto": 40}
+STUDY_REPLICATES = 50
+RIVALS = {"glm": 10, "gbm": 0, "auto": 0}
 COLUMNS = ["design", "learner", "seed", "problem", "method", "error", "se", "k", "refuted"]
 
 
@@ -147,17 +149,18 @@ def check_current(done: pd.DataFrame, arguments: argparse.Namespace) -> None:
 
 
 def missing_jobs(done: pd.DataFrame, arguments: argparse.Namespace) -> Iterator[Job]:
-    """By seed, so that a stop leaves an even table."""
+    """In order of the share done, so that a stop leaves an even table."""
     have = set(done[["design", "learner", "seed", "method"]].itertuples(index=False, name=None))
-    counts = {name: arguments.replicates or REPLICATES[name] for name in arguments.learners}
-    order = sorted((seed, name) for name, n in counts.items() for seed in range(n))
-    for seed, learner in order:
-        rivals = seed < (RIVALS[learner] if arguments.rivals is None else arguments.rivals)
-        for design in arguments.designs:
-            last = "order 4" if rivals and design in DESIGNS else "default"
-            key = design, learner, seed, last
-            if (design in DESIGNS or learner == "glm") and key not in have:
-                yield Job(design, learner, seed, rivals)
+    due = []
+    for learner, design in product(arguments.learners, arguments.designs):
+        usual = REPLICATES[learner] if design in DESIGNS else STUDY_REPLICATES
+        count = arguments.replicates or usual
+        with_rivals = RIVALS[learner] if arguments.rivals is None else arguments.rivals
+        for seed in range(count if design in DESIGNS or learner == "glm" else 0):
+            last = "order 4" if seed < with_rivals and design in DESIGNS else "default"
+            if (design, learner, seed, last) not in have:
+                due.append((seed / count, Job(design, learner, seed, seed < with_rivals)))
+    return (job for _, job in sorted(due))
 
 
 def main(argv: list[str] | None = None) -> None:
