@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 
 DEBIAN := r-base-core r-base-dev pandoc chromium fonts-dejavu-core $(addprefix r-cran-, \
-	reticulate rlang testthat generics knitr rmarkdown mgcv ranger haven mice lintr roxygen2)
+	reticulate rlang testthat generics knitr rmarkdown mgcv ranger haven bit64 mice lintr roxygen2)
 
 .PHONY: demo test lint system rdocs speed calibration rates sets
 

@@ -1,12 +1,15 @@
 """The `hoif` command."""
 
 import argparse
+import re
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
+from io import TextIOWrapper
 from pathlib import Path
 from typing import Any
 
+from hoif._arguments import hint
 from hoif._version import __version__
 from hoif.data.files import read_table
 from hoif.datasets import nhefs
@@ -18,6 +21,7 @@ DEMO_FORMULA = (
     " + I(smokeintensity**2) + smokeyrs + I(smokeyrs**2) + C(exercise) + C(active)"
     " + wt71 + I(wt71**2)"
 )
+_QUOTING = " Put the formula in double quotes."
 _FILE_OPTIONS = {
     "encoding": "the file's text encoding, such as cp1250",
     "decimal": "its decimal mark, if that is ambiguous: . or ,",
@@ -76,7 +80,7 @@ def _parser() -> argparse.ArgumentParser:
     fit = commands.add_parser("fit", help="analyse a data file", allow_abbrev=False)
     fit.add_argument("file", help="CSV, TSV, xlsx, Stata, SAS, SPSS, Parquet or RDS")
     fit.add_argument(
-        "--formula", required=True, help="'outcome ~ treatment | covariates', in single quotes"
+        "--formula", required=True, help='"outcome ~ treatment | covariates", in double quotes'
     )
     fit.add_argument("--estimand", default="ate", help=f"{', '.join(ESTIMANDS)} (ate)")
     for name, text in (_FILE_OPTIONS | _MODEL_OPTIONS).items():
@@ -108,13 +112,32 @@ def _fit(arguments: argparse.Namespace) -> None:
         {name: given[name] for name in _MODEL_OPTIONS | _NUMERIC_MODEL_OPTIONS if name in given},
         {name: given[name] for name in _FIT_OPTIONS if name in given},
     ).run(data)
-    print(getattr(result.summary(), f"as_{arguments.format}")().rstrip("\n"))
-    if arguments.save:
-        result.save(arguments.save)
+    try:
+        _show(getattr(result.summary(), f"as_{arguments.format}")().rstrip("\n"))
+    finally:
+        if arguments.save:
+            result.save(arguments.save)
+
+
+def _show(text: str) -> None:
+    """If the output's encoding lacks a letter, a file gets UTF-8, and a terminal an escape."""
+    try:
+        print(text)
+    except UnicodeEncodeError:
+        assert isinstance(sys.stdout, TextIOWrapper)
+        encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+        print(text)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = _parser().parse_args(argv)
+    parser = _parser()
+    arguments, unknown = parser.parse_known_args(argv)
+    if unknown:
+        name = unknown[0].lstrip("-").partition("=")[0]
+        advice = hint(name, vars(arguments)) if unknown[0].startswith("-") else _QUOTING
+        advice = re.sub(r"(\w+)=\.", lambda m: f"--{m[1].replace('_', '-')}.", advice)
+        parser.error(f"unrecognized arguments: {' '.join(unknown)}.{advice}")
     try:
         with collected_warnings():  # the summary lists them
             if arguments.command == "demo":

@@ -13,6 +13,10 @@ class DataError(ValueError):
     """The data, formula or options cannot be used. The message gives the cause and a remedy."""
 
 
+class TooFewRows(DataError):
+    """A fault that dropping rows with missing values may have caused."""
+
+
 class HoifWarning(UserWarning):
     """The fit ran, but something about it needs the analyst's attention."""
 

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hoif._types import Floats, Ints
+from hoif._types import Floats, Ints, Mask
+from hoif.data import notes
 from hoif.data.columns import Variable, as_frame, check_index, clean
 from hoif.data.covariates import Covariate, prepare
 from hoif.data.extras import attach, cleaned
 from hoif.data.formula import Evaluated, ParsedFormula, Part, alias, column_position, parse, quote
-from hoif.data.sample import Sample, describe_counts
+from hoif.data.roles import role_variable, unlabelled_rows
+from hoif.data.sample import Sample, blaming_dropped_rows, describe_counts
 from hoif.errors import DataError, check_choice
 
 _DESIGN = ("weights", "groups")
@@ -28,6 +30,7 @@ class Rules:
     """Per-row arguments, by name, as the user gave them."""
     complete: bool = False
     """Whether a missing value in the model's own per-row arguments is an error."""
+    has_reference: bool = False
 
 
 def from_formula(formula: str | Evaluated, data: Any, forms: Sequence[str], rules: Rules) -> Sample:
@@ -100,19 +103,32 @@ def _build(
         if rules.complete and role not in _DESIGN and (count := column.isna().sum()):
             raise DataError(f"{role} is missing in {count} rows. Give it a value in every row.")
         needed[extras[role]] = column
-    kept, counts = _complete_rows([names[i] for i in needed], list(needed.values()), rules.missing)
+    lacking = [(names[i], column.isna().to_numpy()) for i, column in needed.items()]
+    lacking += [(part.label, unlabelled_rows(part, columns)) for part in required]
+    kept, counts = _complete_rows(lacking, rules.missing)
     complete = len(kept)
     if "weights" in own and not len(kept := kept[own["weights"].to_numpy()[kept] > 0]):
         raise DataError("The weights are zero in every row. Check the column.")
+    said = [text for i in sources for text in notes.running_ids(names[i], columns[i])]
+    said += [text for i, one in columns.items() for text in notes.likely_missing(names[i], one)]
     if len(kept) < len(frame):
+        if parsed.treatment and (arms := parsed.treatment.plain) is not None:
+            said += notes.lost_arms(names[arms], columns[arms], columns[arms].iloc[kept])
         columns = {i: column.iloc[kept].reset_index(drop=True) for i, column in columns.items()}
 
     outcome = Variable("H", np.zeros(len(kept)), None)
     if parsed.outcome:
-        outcome = _variable(parsed.outcome, columns).numeric("outcome")
-    treatment = _variable(parsed.treatment, columns) if parsed.treatment else None
-    others = {r: Variable.of(names[extras[r]], column.iloc[kept]) for r, column in own.items()}
+        with blaming_dropped_rows(counts):
+            outcome = role_variable(parsed.outcome, columns, frame).numeric("outcome")
+    treatment = role_variable(parsed.treatment, columns, frame) if parsed.treatment else None
+    others = {
+        role: Variable.of(names[extras[role]], column.iloc[kept], frame.iloc[:, extras[role]])
+        for role, column in own.items()
+    }
     outcomes = [outcome if parsed.outcome else None, others.get("second_outcome")]
+    said += [text for one in outcomes if one for text in notes.guessed_baseline(one, "outcome")]
+    if treatment and not rules.has_reference:
+        said += notes.guessed_baseline(treatment, "treatment")
     for position in sources:
         column = Variable.of(names[position], columns[position])
         # A covariate may separate the arms exactly, so only its name marks it as the treatment.
@@ -137,6 +153,7 @@ def _build(
         source_index=frame.index.copy(),
         missing_counts=counts,
         constant_terms=constant,
+        notes=tuple(said),
         extras={role: variable.take(order) for role, variable in others.items()},
         weightless=complete - len(kept),
     )
@@ -161,12 +178,10 @@ def _with_modifier(terms: Part, position: int, roles: list[Part]) -> Part:
     return Part(f"{terms.code} + C({alias(position)})", terms.names)
 
 
-def _complete_rows(
-    names: list[str], columns: list[pd.Series], missing: str
-) -> tuple[Ints, dict[str, int]]:
-    """The rows that have every column, and how many rows lack each."""
-    absent = np.array([column.isna().to_numpy() for column in columns])
-    counts = {name: int(n) for name, n in zip(names, absent.sum(axis=1), strict=True) if n}
+def _complete_rows(lacking: list[tuple[str, Mask]], missing: str) -> tuple[Ints, dict[str, int]]:
+    """From the rows that lack each column: those that have all, and how many lack each."""
+    absent = np.array([rows for _, rows in lacking])
+    counts = {name: int(rows.sum()) for name, rows in lacking if rows.any()}
     kept, n = np.flatnonzero(~absent.any(axis=0)), absent.shape[1]
     if counts and (missing == "raise" or not len(kept)):
         remedy = "use missing='drop'" if len(kept) else "leave out the emptiest column"
@@ -175,20 +190,6 @@ def _complete_rows(
             f"them, or {remedy}."
         )
     return kept, counts
-
-
-def _variable(part: Part, columns: dict[int, pd.Series]) -> Variable:
-    if part.plain is not None:
-        return Variable.of(part.label, columns[part.plain])
-    inputs = pd.DataFrame({alias(i): columns[i] for i in part.columns})
-    present = inputs.dropna()
-    values, _ = part.evaluate(present)
-    if values.shape[1] != 1:
-        raise DataError(
-            f"'{part.label}' gives {values.shape[1]} columns where one is needed. Compute it as a "
-            "column of the data first."
-        )
-    return Variable.of(part.label, pd.Series(values[:, 0], present.index).reindex(inputs.index))
 
 
 def _canonical_order(covariates: list[Covariate], roles: list[Variable]) -> Ints:

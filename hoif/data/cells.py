@@ -1,19 +1,14 @@
 """From a grid of text to a table. Where it could be read two ways, say so in place of guessing."""
 
 import re
-from collections import Counter
 
 import numpy as np
 import pandas as pd
 
+from hoif.data import layout
+from hoif.data.markers import ERRORS, is_missing_in_file
 from hoif.errors import DataError, warn
 
-Rows = list[tuple[int, list[str]]]
-"""Each row's line number and cells."""
-
-# Not pandas' list, which would turn a category called "None" into missing.
-_MISSING = ["", ".", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "<NA>", "#NULL!"]
-_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|mean|average)\b.{0,20}", re.IGNORECASE)
 _SPACES = " '\u2019\u00a0\u2009\u202f"
 
 
@@ -26,71 +21,72 @@ def _pattern(decimal: str) -> str:
 _NUMBER = {decimal: re.compile(_pattern(decimal), re.ASCII) for decimal in ".,"}
 
 
-def table(rows: Rows, source: str, decimal: str | None, usual: str | None) -> pd.DataFrame:
+def table(rows: layout.Rows, source: str, decimal: str | None, usual: str | None) -> pd.DataFrame:
     """`usual` is the decimal mark to assume where a column has no other."""
-    rows = _from_header([row for row in rows if any(row[1])], source)
-    names, width = rows[0][1], len(rows[0][1])
-    for line, cells in rows:
-        if len(cells) < width or any(cells[width:]):
-            raise DataError(
-                f"Line {line} of {source} has {len(cells)} fields, but the column names have "
-                f"{width}. The file must be one table, with no notes below it."
-            )
-    body = [cells[:width] for _, cells in rows[1:]]
-    _refuse_totals(rows[1:], source)
-    columns = [pd.factorize(np.array(one, object)) for one in zip(*body, strict=True)]
+    names, body = layout.header_and_body(rows, source)
+    grid = zip(*(cells for _, cells in body), strict=True)
+    columns = [pd.factorize(np.array(one, object)) for one in grid]
+    for name, (codes, distinct) in zip(names, columns, strict=True):
+        _blank_missing(name, codes, distinct)
     marks = [_possible_marks(distinct, decimal) for _, distinct in columns]
+    if decimal is None:
+        marks = _without_lists(names, [distinct for _, distinct in columns], marks, usual)
     shown = {mark for mark in marks if len(mark) == 1}
     typed = [
         _typed(distinct, _settled(name, distinct, mark, shown, usual)).take(codes)
         for name, (codes, distinct), mark in zip(names, columns, marks, strict=True)
     ]
-    _refuse_headless(names, marks, source)
     frame = pd.DataFrame({i: column.reset_index(drop=True) for i, column in enumerate(typed)})
+    layout.refuse_summaries(body, frame, source)
+    layout.refuse_headless(names, frame, source)
     # A separator at the end of each line leaves a column with neither name nor values.
     kept = [i for i, name in enumerate(names) if name or frame[i].notna().any()]
     return frame[kept].set_axis([names[i] or f"column{i + 1}" for i in kept], axis=1)
 
 
-def _from_header(rows: Rows, source: str) -> Rows:
-    """Titles are rows that fill under half of the columns, or only the first."""
-    filled = [sum(map(bool, cells)) for _, cells in rows[:50]]
-    full = max(filled, default=0)
-    titles = (
-        n < full / 2 or (n == 1 < full and cells[0])
-        for n, (_, cells) in zip(filled, rows, strict=False)
-    )
-    start = next((i for i, title in enumerate(titles) if not title), 0)
-    if len(rows) < start + 2:
-        raise DataError(f"{source} is empty, or has no rows below its column names.")
-    if start:
-        title = next(filter(None, rows[0][1]))[:40]
-        warn(f"Line {rows[start][0]} of {source} was read as the column names, skipping {title!r}.")
-    return rows[start:]
+def _blank_missing(name: str, codes: np.ndarray, distinct: np.ndarray) -> None:
+    short = [at for at, value in enumerate(distinct) if len(value) < 14]  # for speed
+    missing = [at for at in short if is_missing_in_file(distinct[at])]
+    if errors := [at for at in missing if ERRORS.fullmatch(distinct[at])]:
+        warn(
+            f"Column {name!r} has {np.isin(codes, errors).sum()} cells with a spreadsheet's error, "
+            f"such as {distinct[errors[0]]}. They were read as missing."
+        )
+    distinct[missing] = ""
 
 
-def _refuse_totals(rows: Rows, source: str) -> None:
-    firsts = [next(filter(None, cells)) for _, cells in rows]
-    counts = Counter(firsts)
-    for (line, _), first in list(zip(rows, firsts, strict=True))[-3:]:
-        if counts[first] == 1 and _TOTAL.fullmatch(first):
-            raise DataError(f"Line {line} of {source} is a summary ({first!r}). Delete that row.")
+def _without_lists(
+    names: list[str], columns: list[list[str]], marks: list[str], usual: str | None
+) -> list[str]:
+    """Where nothing else has a decimal comma, "1,3" is more likely two answers to one question."""
+    commas = [j for j, mark in enumerate(marks) if mark == ","]
+    if (usual != "." and "." not in marks) or not all(_are_choices(columns[j]) for j in commas):
+        return marks
+    for j in commas:
+        example = next(value for value in columns[j] if "," in value)
+        warn(
+            f"Column {names[j]!r} has values such as {example!r}, which were read as text: lists "
+            "of choices. If they are decimals, set decimal=','."
+        )
+    return ["" if mark == "," else mark for mark in marks]
 
 
-def _refuse_headless(names: list[str], marks: list[str], source: str) -> None:
-    above_numbers = [name for name, mark in zip(names, marks, strict=True) if mark and name]
-    if above_numbers and all(_possible_marks([name], None) for name in above_numbers):
-        raise DataError(f"{source} starts with numbers. Put the column names on its first line.")
+def _are_choices(distinct: list[str]) -> bool:
+    """Small whole numbers, listed in rising order."""
+    lists = [value.split(",") for value in distinct if value]
+    if not all(re.fullmatch(r"1?\d|[2-9]\d", part) for parts in lists for part in parts):
+        return False
+    return all(list(map(int, parts)) == sorted(set(map(int, parts))) for parts in lists)
 
 
 def _possible_marks(distinct: list[str], decimal: str | None) -> str:
     """The decimal marks under which every value is a number."""
-    values = [value for value in distinct if value not in _MISSING]
+    values = [value for value in distinct if value]
     return "".join(mark for mark in decimal or ".," if all(map(_NUMBER[mark].fullmatch, values)))
 
 
 def _settled(name: str, distinct: list[str], marks: str, shown: set[str], usual: str | None) -> str:
-    doubtful = next((v for v in distinct if v != "." and re.search("[.,]", v)), None)
+    doubtful = next((v for v in distinct if re.search("[.,]", v)), None)
     if len(marks) < 2 or doubtful is None:
         return marks[:1]
     if len(shown) == 1:
@@ -105,7 +101,7 @@ def _settled(name: str, distinct: list[str], marks: str, shown: set[str], usual:
 
 def _typed(distinct: list[str], decimal: str) -> pd.Series:
     """The distinct values as numbers, False and True, or text."""
-    text = pd.Series([None if value in _MISSING else value for value in distinct], dtype=object)
+    text = pd.Series([value or None for value in distinct], dtype=object)
     present = text.dropna()
     if len(present) and set(map(str.lower, present)) <= {"true", "false"}:
         return pd.Series([v and v.lower() == "true" for v in text], dtype="boolean")

@@ -1,8 +1,7 @@
 """Bring any column to one of two forms: floats or a categorical, with NaN for missing."""
 
-import re
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -12,18 +11,14 @@ import pandas as pd
 from pandas.api import types
 
 from hoif._types import Floats
-from hoif.errors import DataError, near_match
+from hoif.data.baseline import baseline_first, is_clear, is_default_order
+from hoif.data.markers import is_missing
+from hoif.errors import DataError, TooFewRows, near_match
 
 MAX_LEVELS = 200
 FOREIGN: dict[str, Callable[[Any], pd.DataFrame]] = {}
 """A front may add a converter for its package's data frames."""
 _DECORATED = r"[-+($€£]*\s?\d[\d.,' ]*\s?(?:[%)$€£]|[a-zA-Zµ/]{1,6})?"
-# Text that marks the baseline of a two-level column, whatever the alphabet says.
-_BASELINE = re.compile(
-    r"0|absent|alive|controls?|false|n|negative|never|none|placebo|sham|survived|usual care"
-    r"|standard( care)?|(no|not)([ _-].*)?|non.+|un(exposed|treated|vaccinated)",
-    re.IGNORECASE,
-)
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -69,12 +64,10 @@ def clean(name: str, column: pd.Series, as_text: bool) -> pd.Series:
     """
     column = column.reset_index(drop=True)
     if isinstance(column.dtype, pd.CategoricalDtype):
-        blank = [c for c in column.cat.categories if isinstance(c, str) and not c.strip()]
+        blank = [c for c in column.cat.categories if isinstance(c, str) and is_missing(c.strip())]
         column = column.cat.remove_categories(blank)
-        levels = list(column.cat.categories)
-        # Alphabetical order is pandas' default, not a choice of baseline.
-        if not column.cat.ordered and levels == sorted(map(str, levels)):
-            return column.cat.reorder_categories(sorted(levels, key=_after_baseline))
+        if is_default_order(column):
+            return column.cat.reorder_categories(baseline_first(column.cat.categories))
         return column
     if types.is_bool_dtype(column) or types.infer_dtype(column) == "boolean":
         return pd.Series(pd.Categorical(column.astype(object), categories=[False, True]))
@@ -102,13 +95,13 @@ def _finite(name: str, values: Floats) -> pd.Series:
 
 
 def _from_text(name: str, text: pd.Series, index: pd.Index, as_text: bool) -> pd.Series:
-    text = text[(text != "") & (text.str.lower() != "nan")]
+    text = text[~text.isin([value for value in text.unique() if is_missing(value)])]
     distinct = pd.Series(text.unique())
     is_number = pd.to_numeric(distinct, errors="coerce").notna()
     if is_number.all() and not as_text:
         return _finite(name, text.astype(float).reindex(index).to_numpy())
     words = distinct[~is_number]
-    placeholders = words.str.lower().isin(["na", "n/a", ".", "null", "?", "-"]).all()
+    placeholders = words.str.lower().isin(["na", "n/a", "null", "?", "-"]).all()
     mostly_numbers = not as_text and is_number.sum() > max(10, len(words))
     if is_number.any() and len(words) and (placeholders or mostly_numbers):
         raise DataError(
@@ -122,17 +115,8 @@ def _from_text(name: str, text: pd.Series, index: pd.Index, as_text: bool) -> pd
             f"Column {name!r} holds numbers with units or separators, such as "
             f"{decorated.iloc[0]!r}. Make them plain numbers, or make the column categorical."
         )
-    levels = sorted(distinct, key=lambda level: (_after_baseline(level), level.lower()))
+    levels = baseline_first(sorted(distinct, key=str.lower))
     return pd.Series(pd.Categorical(text.reindex(index), categories=levels))
-
-
-def baseline_first(levels: Iterable[str]) -> list[str]:
-    """For value labels: coding "yes" as 1 and "no" as 2 is no choice of reference."""
-    return sorted(levels, key=_after_baseline)
-
-
-def _after_baseline(level: str) -> bool:
-    return not _BASELINE.fullmatch(level.strip())
 
 
 def is_categorical(column: pd.Series) -> bool:
@@ -162,25 +146,31 @@ class Variable:
     name: str
     values: Floats
     levels: tuple[str, ...] | None
+    is_guessed: bool = False
+    """Whether only the alphabet put the first level first."""
 
     @classmethod
-    def of(cls, name: str, column: pd.Series) -> "Variable":
+    def of(cls, name: str, column: pd.Series, given: pd.Series | None = None) -> "Variable":
+        """`column` is clean, and `given` is what it was made from."""
         if not is_categorical(column):
             return cls(name, column.to_numpy(), None)
         column = column.cat.remove_unused_categories()
         codes = np.where(column.isna(), np.nan, column.cat.codes)
-        return cls(name, codes, tuple(map(level_label, column.cat.categories)))
+        levels = tuple(map(level_label, column.cat.categories))
+        is_text = types.infer_dtype(column.cat.categories) == "string"
+        unchosen = is_text and given is not None and is_default_order(given)
+        return cls(name, codes, levels, unchosen and not is_clear(levels))
 
     def take(self, rows: Any) -> "Variable":
-        return Variable(self.name, self.values[rows], self.levels)
+        return replace(self, values=self.values[rows])
 
     def numeric(self, role: str) -> "Variable":
         """Checked for use as a number that varies: two categories count as 0 and 1."""
         seen = self.values[~np.isnan(self.values)]
         if not len(seen):
-            raise DataError(f"The {role} {self.name!r} is missing in every row. Check the column.")
+            raise TooFewRows(f"The {role} {self.name!r} is missing in every row. Check the column.")
         if seen.min() == seen.max():
-            raise DataError(
+            raise TooFewRows(
                 f"The {role} {self.name!r} has one value in all {len(seen)} rows where it is "
                 "present, so there is nothing to estimate. Check the column."
             )
@@ -197,7 +187,7 @@ class Variable:
         levels = self.levels or tuple(map(level_label, distinct[: most + 8].tolist()))
         if not 2 <= len(distinct) <= most:
             span = "two" if most == 2 else f"2 to {most}"
-            raise DataError(
+            raise (TooFewRows if len(distinct) < 2 else DataError)(
                 f"The {role} {self.name!r} must have {span} levels, but its {len(codes)} rows have "
                 f"{len(distinct)}: {list(levels[:8])}. Recode it, or check which rows were kept."
             )

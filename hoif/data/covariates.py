@@ -14,7 +14,6 @@ from hoif.data.formula import Part, alias
 from hoif.errors import DataError
 
 MAX_COVARIATES = 500
-MAX_TERMS = 2000
 
 
 @dataclass(frozen=True)
@@ -80,11 +79,6 @@ def prepare(part: Part, sources: list[int], columns: dict[int, pd.Series]) -> Pr
             f"Every covariate in '{part.restore(part.code)}' is constant. Give one that varies."
         )
     terms, names = part.evaluate(pd.DataFrame({alias(p): column for p, column in frame.items()}))
-    if terms.shape[1] > MAX_TERMS:
-        raise DataError(
-            f"The formula expands to {terms.shape[1]:,} terms and the limit is {MAX_TERMS:,}. "
-            "Drop interactions: the basis supplies them."
-        )
     independent = _independent(list(terms.T))
     if not independent:
         raise DataError(

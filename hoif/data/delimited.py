@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from hoif.data import cells
+from hoif.data import cells, encodings
 from hoif.errors import DataError, warn
 
 _MARKS = {
@@ -25,7 +25,7 @@ def read(file: Path, encoding: str | None, decimal: str | None) -> pd.DataFrame:
     text = _decode(file, encoding).lstrip("\ufeff").rstrip("\x1a")
     declared = re.match(r'"?sep=(.)"?[,;]*(?=[\r\n])', text, re.IGNORECASE)
     text = text[declared.end() :] if declared else text
-    delimiter = declared[1] if declared else max("\t;,|", key=lambda one: _evenness(text, one))
+    delimiter = declared[1] if declared else _delimiter(text)
     reader = csv.reader(
         io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=True
     )
@@ -43,6 +43,13 @@ def read(file: Path, encoding: str | None, decimal: str | None) -> pd.DataFrame:
     return table
 
 
+def _delimiter(text: str) -> str:
+    """Spaces count only as R's write.table uses them, between column names in quotation marks."""
+    if re.match(r'"[^"\r\n]*"( "[^"\r\n]*")+[\r\n]', text):
+        return " "
+    return max("\t;,|", key=lambda one: _evenness(text, one))
+
+
 def _evenness(text: str, delimiter: str) -> tuple[int, int]:
     """How many of the first lines it splits into equally many fields, and into how many."""
     reader = csv.reader(io.StringIO(text[:200_000], newline=""), delimiter=delimiter)
@@ -57,14 +64,17 @@ def _decode(file: Path, encoding: str | None) -> str:
     raw = file.read_bytes()
     marked = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8")
     try:
-        text = raw.decode(encoding or marked)
-    except LookupError:
-        raise DataError(f"encoding={encoding!r} is unknown. Try 'utf-8' or 'cp1252'.") from None
+        text = raw.decode(encodings.for_python(encoding) if encoding else marked)
     except UnicodeDecodeError as error:
         if encoding or marked != "utf-8":
             raise DataError(f"{file.name} is not {error.encoding} text. Check encoding=.") from None
         # The choice of code page changes how names are spelt, never which values are equal.
-        text = raw.decode("latin-1").translate(_WINDOWS)
+        text = raw.decode("utf-8", "surrogateescape")
+        stray = len(re.findall("[\udc80-\udcff]", text))
+        if len(re.findall(r"[^\0-\x7f]", text)) > 2 * stray:  # mostly UTF-8, as after pasting
+            text = text.translate({0xDC00 + i: _WINDOWS.get(i, chr(i)) for i in range(0x80, 0x100)})
+        else:
+            text = raw.decode("latin-1").translate(_WINDOWS)
         if "\0" not in text:
             word = re.search(r"\w*[^\0-\x7f]\w*", text)
             warn(

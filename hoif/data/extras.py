@@ -9,6 +9,7 @@ import pandas as pd
 
 from hoif.data.columns import Variable, as_frame, check_index, clean, is_categorical
 from hoif.data.formula import column_position
+from hoif.data.markers import is_missing
 from hoif.errors import DataError
 
 _NEVER_CONSTANT = ("weights", "groups", "by", "second_outcome")
@@ -66,7 +67,7 @@ def _cluster_codes(column: pd.Series) -> pd.Series:
     """Identifiers are compared as they are: as floats, two long ones could become one."""
     codes, labels = pd.factorize(column)
     text = np.array([str(label).strip() for label in labels], dtype=str)
-    blank = np.isin(np.char.lower(text), ["", "nan"])
+    blank = np.array([is_missing(label) for label in text], bool)
     ranks = np.where(blank, np.nan, np.unique(text, return_inverse=True)[1])
     return pd.Series(np.append(ranks, np.nan)[codes])
 

@@ -7,6 +7,7 @@ import ast
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import formulaic
 import numpy as np
@@ -15,6 +16,7 @@ from formulaic.transforms import TRANSFORMS
 from pandas.api.types import is_bool_dtype
 
 from hoif._types import Floats
+from hoif.data import algebra
 from hoif.data.columns import is_categorical
 from hoif.errors import DataError, near_match
 
@@ -94,6 +96,7 @@ class Part:
 
     def evaluate(self, frame: pd.DataFrame) -> tuple[Floats, list[str]]:
         """The terms' values without the intercept, and their names. `frame` has aliased columns."""
+        algebra.check_count(self._count_terms(frame))
         frame = pd.DataFrame({name: self._operand(str(name), c) for name, c in frame.items()})
         try:
             with np.errstate(all="ignore"):
@@ -103,6 +106,7 @@ class Part:
             values = np.asarray(matrix, dtype=float)[:, 1:]
         except Exception as error:
             raise self.unusable(error) from None
+        algebra.check_count(values.shape[1])
         names = [self.restore(name) for name in matrix.model_spec.column_names[1:]]
         for name, bad in zip(names, (~np.isfinite(values)).sum(axis=0), strict=True):
             if bad:
@@ -111,6 +115,44 @@ class Part:
                     "Change the transformation, or remove those rows."
                 )
         return values, names
+
+    def raw_values(self, frame: pd.DataFrame) -> Any:
+        """What this one expression gives, before any coding as terms."""
+        frame = pd.DataFrame({name: self._operand(str(name), c) for name, c in frame.items()})
+        code = f"I({self.code[1:-1]})" if self.code.startswith("{") else self.code
+        kept = []
+
+        def keep(values: Any) -> Floats:
+            kept.append(values)
+            return np.zeros(len(frame))
+
+        try:
+            with np.errstate(all="ignore"):
+                formulaic.model_matrix(f"_keep({code})", frame, context={"_keep": keep})
+        except Exception as error:
+            raise self.unusable(error) from None
+        return kept[0]
+
+    def _count_terms(self, frame: pd.DataFrame) -> int:
+        """At least this many, found without building them."""
+        try:
+            terms, widths = list(formulaic.Formula(self.code)), {}
+        except Exception as error:
+            raise self.unusable(error) from None
+        for expression in dict.fromkeys(f.expr for term in terms for f in term.factors):
+            factor = Part(_factor_code(expression), self.names)
+            inputs = frame[list(map(alias, factor.columns))]
+            if expression in frame or not factor.columns:
+                widths[expression] = algebra.width(frame[expression]) if factor.columns else 1
+                continue
+            widths[expression] = algebra.width(values := factor.raw_values(inputs))
+            text = labels_of(values)
+            if text is not None and (count := text.isna().sum()):
+                raise DataError(
+                    f"The term {factor.label} is undefined in {count} of {len(text)} rows. Give "
+                    "every value a category, or compute the term as a column of the data first."
+                )
+        return algebra.term_count(terms, widths)
 
     def _operand(self, name: str, column: pd.Series) -> pd.Series:
         """A logical column is 0 and 1, so that sums count, unless it meets &, | or ~."""
@@ -125,6 +167,15 @@ class Part:
             f"Cannot evaluate '{self.restore(self.code)}' in the formula: {cause} Mend the term, "
             "or compute it as a column of the data first."
         )
+
+
+def labels_of(values: Any) -> pd.Series | None:
+    """An expression's values, if they are one column of labels and not of numbers."""
+    values = getattr(values, "__wrapped__", values)
+    if isinstance(values, dict) or np.ndim(values) != 1:
+        return None
+    column = pd.Series(values).reset_index(drop=True)
+    return None if column.dtype.kind in "biuf" else column
 
 
 @dataclass(frozen=True)
@@ -170,7 +221,13 @@ def parse(
         _check_role(part, role)
     taken = {*reserved, *(column for part in roles for column in part.columns)}
     others = " + ".join(alias(i) for i in range(len(names)) if i not in taken)
-    covariates = _simplified(Part(codes[-1].replace(_EVERYTHING_ELSE, f"({others or 1})"), names))
+    written = Part(codes[-1].replace(_EVERYTHING_ELSE, f"({others or 1})"), names)
+    covariates = _simplified(written)
+    algebra.refuse_double_minus(written.code)
+    # The dot already leaves out the columns that have another role.
+    harmless = list(map(alias, taken)) if _EVERYTHING_ELSE in codes[-1] else []
+    if absent := next(algebra.absent_removals(written.code, harmless), None):
+        raise algebra.removal_error(written.restore(absent))
     if not all(part.columns for part in (*roles, covariates)):
         raise DataError(f"Each part of '{shape}' must name a column, unlike {formula!r}.")
     if form == TREATMENT and OUTCOME in forms and roles[0] == roles[1]:

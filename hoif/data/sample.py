@@ -1,5 +1,7 @@
 """The rows of an analysis: checked, complete, and in an order independent of the input's."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +12,7 @@ import pandas as pd
 from hoif._types import Floats, Ints
 from hoif.data.columns import Variable, check_index
 from hoif.data.covariates import Covariate
-from hoif.errors import DataError
+from hoif.errors import DataError, TooFewRows
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Sample:
     missing_counts: dict[str, int]
     """For the columns that caused rows to be dropped."""
     constant_terms: tuple[str, ...]
+    notes: tuple[str, ...]
+    """Warnings about how the columns were read."""
     extras: dict[str, Variable]
     """The model's per-row arguments."""
     weightless: int
@@ -69,6 +73,21 @@ class Sample:
             # Not a result's own predictions, whose "row" is the position.
             check_index(what, values, self.source_index if whole else self.source_index[kept])
         return array[self.source_rows if whole else np.searchsorted(kept, self.source_rows)]
+
+
+@contextmanager
+def blaming_dropped_rows(counts: dict[str, int]) -> Iterator[None]:
+    """If too few rows remain, name the columns whose missing values took the others."""
+    try:
+        yield
+    except TooFewRows as error:
+        if not counts:
+            raise
+        worst = dict(sorted(counts.items(), key=lambda item: -item[1]))
+        raise DataError(
+            f"{error} Rows were dropped for missing values ({describe_counts(worst)}): leave out "
+            f"{next(iter(worst))}, or impute it."
+        ) from None
 
 
 def describe_counts(counts: dict[str, int]) -> str:

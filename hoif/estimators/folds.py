@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hoif._types import Floats, Ints
-from hoif.errors import DataError, check_integer, is_auto
+from hoif.errors import DataError, TooFewRows, check_integer, is_auto
 from hoif.estimators.problem import Problem, Stratum
 
 MAX_FOLDS = 50
@@ -112,7 +112,7 @@ def _require_groups(groups: Ints, strata: Sequence[Stratum]) -> None:
     """Dividing a cluster's rows among the folds gives no more clusters for the variance."""
     for stratum in strata:
         if stratum.required and (count := len(np.unique(groups[stratum.rows]))) < _FEWEST:
-            raise DataError(
+            raise TooFewRows(
                 f"The rows with {stratum.label} are in {count} of the clusters, and a variance "
                 f"between clusters needs at least {_FEWEST}. Merge levels or, for the effect in "
                 "each site, leave groups= out."
@@ -129,7 +129,7 @@ def require_splittable(problem: Problem, order: int, folds: int) -> None:
         units, each = "rows", str(max(MIN_FOLD_ROWS, order))
         if problem.clusters is not None:
             units, each = "clusters", f"{MIN_FOLD_CLUSTERS} clusters and {each} rows"
-        raise DataError(
+        raise TooFewRows(
             f"Too few {units} to split into {folds} folds ({counts}). Each group needs at least "
             f"{max(folds, _FEWEST)} and each fold {each}. {remedy}"
         )

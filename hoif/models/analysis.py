@@ -4,8 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from hoif._arguments import hint
 from hoif.data.formula import quote
-from hoif.errors import DataError, check_choice, near_match
+from hoif.errors import DataError, check_choice
 from hoif.models import sensitivity
 from hoif.models.ate import ATE
 from hoif.models.att import ATT
@@ -77,8 +78,8 @@ class Analysis:
         own = ESTIMANDS[check_choice("estimand", estimand, ESTIMANDS)]._own_arguments
         model, fit = (*own, "missing", "weights", "groups"), fit_defaults()
         for name in options.keys() - {*model, *fit}:
-            hint = near_match(name, (*model, *fit))
-            raise DataError(f"The estimand {estimand!r} has no argument {name!r}.{hint}")
+            advice = hint(name, (*model, *fit))
+            raise DataError(f"The estimand {estimand!r} has no argument {name!r}.{advice}")
         parts = ({k: v for k, v in options.items() if k in names} for names in (model, fit))
         return cls(formula, estimand, next(parts), next(parts))
 

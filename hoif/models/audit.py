@@ -83,7 +83,10 @@ def _from_doubleml(fitted: Any) -> tuple[Model, dict[str, Any]]:
     if (labels < 0).any():
         raise DataError("This DoubleML fit leaves some rows unpredicted. Use cross-fitting.")
 
-    arrays = data.data[data.y_col], data.data[data.d_cols[0]], data.data[data.x_cols]
+    # Not from its data frame, which is the user's own and may have been sorted or edited since.
+    y, d = pd.Series(data.y, name=data.y_col), pd.Series(data.d, name=data.d_cols[0])
+    arrays = y, d, pd.DataFrame(data.x, columns=data.x_cols)
+    _check_reproduced(fitted, data.y, data.d, irm="DoubleMLIRM" in kind)
     model: Model
     if "DoubleMLIRM" in kind:
         model = ATE(*arrays, missing="raise")
@@ -96,6 +99,24 @@ def _from_doubleml(fitted: Any) -> tuple[Model, dict[str, Any]]:
     if "DoubleMLIRM" in kind:
         given["clip"] = fitted.ps_processor.clipping_threshold
     return model, given
+
+
+def _check_reproduced(fitted: Any, y: Any, d: Any, *, irm: bool) -> None:
+    """The rows and the predictions must give DoubleML's own estimate, or they no longer match."""
+    fits = {name: values[:, :, 0].T for name, values in fitted.predictions.items()}
+    if irm:
+        edge = fitted.ps_processor.clipping_threshold
+        chance, treated, control = fits["ml_m"].clip(edge, 1 - edge), fits["ml_g1"], fits["ml_g0"]
+        residuals = d * (y - treated) / chance - (1 - d) * (y - control) / (1 - chance)
+        ours = (treated - control + residuals).mean(axis=1)
+    else:
+        exposure = d - fits["ml_m"]
+        ours = (exposure * (y - fits["ml_l"])).sum(axis=1) / np.square(exposure).sum(axis=1)
+    if not np.abs(ours - fitted.all_coef[0]).max() <= 1e-4 * fitted.se[0]:
+        raise DataError(
+            f"DoubleML's estimate is {fitted.all_coef[0].mean():.4g}, but its data and predictions "
+            f"now give {ours.mean():.4g}, so the data has changed since the fit. Fit it again."
+        )
 
 
 def _check_doubleml(fitted: Any, data: Any, *, irm: bool) -> None:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from hoif._arguments import names_checked
 from hoif._resources import reproducible, thread_budget
 from hoif.errors import DataError, check_choice
 from hoif.estimators.effect_series import effect_series
@@ -16,6 +17,7 @@ from hoif.results.ball import BETTER, ConfidenceBall, RuleSet
 MIN_ARM = 20
 
 
+@names_checked
 def confidence_ball(
     formula: str,
     data: Any,
@@ -53,6 +55,7 @@ def confidence_ball(
         return study.ball(outcome.values, fit, *about)
 
 
+@names_checked
 def treatment_rules(
     formula: str,
     data: Any,

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any, ClassVar, Self
 
+from hoif._arguments import hint, names_checked
 from hoif._resources import in_threads
 from hoif.basis.terms import Axis
 from hoif.data import build
 from hoif.data.formula import TREATMENT
-from hoif.data.sample import Sample
-from hoif.errors import DataError, check_choice, is_auto, near_match, warn
+from hoif.data.sample import Sample, blaming_dropped_rows
+from hoif.errors import DataError, check_choice, is_auto, warn
 from hoif.estimators.crossfit import cross_fit
 from hoif.estimators.problem import Problem, Settings
 from hoif.estimators.repeats import wanted_repeats
@@ -37,6 +38,18 @@ class Model(ABC):
     _keeps_missing_outcomes: ClassVar[bool] = True
     _needs_own_columns_complete: ClassVar[bool] = False
     _own_arguments: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls) -> None:
+        if "__init__" in vars(cls) and cls.__module__.startswith("hoif."):
+            cls.__init__ = names_checked(cls.__init__)  # type: ignore[method-assign]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The estimand holds closures, and follows from the rest."""
+        return {name: value for name, value in vars(self).items() if name != "_estimand"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._set_up(self._sample, self._own)
 
     @abstractmethod
     def _define(self, sample: Sample, **own: Any) -> Estimand:
@@ -74,10 +87,10 @@ class Model(ABC):
             The model's own arguments, as for its constructor.
         """
         for name in own.keys() - cls._own_arguments:
-            hint = near_match(name, (*cls._own_arguments, "missing", "weights", "groups"))
+            advice = hint(name, (*cls._own_arguments, "missing", "weights", "groups"))
             if name in inspect.signature(cls.fit).parameters:
-                hint = " It is an option of fit()."
-            raise DataError(f"{cls.__name__} has no argument {name!r}.{hint}")
+                advice = " It is an option of fit()."
+            raise DataError(f"{cls.__name__} has no argument {name!r}.{advice}")
         model = cls.__new__(cls)
         rules = cls._rules(missing, weights, groups, own)
         model._build(build.from_formula(formula, data, cls._forms, rules), own)
@@ -100,11 +113,12 @@ class Model(ABC):
         extras = {"groups": groups, "weights": weights, **per_row(own.get("propensity"))}
         extras |= {name: own[name] for name in _PER_ROW if name in own}
         keep, complete = cls._keeps_missing_outcomes, cls._needs_own_columns_complete
-        return build.Rules(missing, keep, extras, complete)
+        return build.Rules(missing, keep, extras, complete, own.get("reference") is not None)
 
     def _build(self, sample: Sample, own: dict[str, Any]) -> None:
-        design.require_enough(sample)
-        self._set_up(sample, own)
+        with blaming_dropped_rows(sample.missing_counts):
+            design.require_enough(sample)
+            self._set_up(sample, own)
         needs_each_arm = bool(self._estimand.groups) and own.get("propensity") is None
         sites.require_comparisons(sample, needs_each_arm=needs_each_arm)
         for message in checks.left_out(sample):
@@ -116,6 +130,7 @@ class Model(ABC):
         if sample.weights is not None:
             self._estimand = self._estimand.weighted(sample.weights)
 
+    @names_checked
     def fit(
         self,
         order: int = _ORDER,
@@ -242,7 +257,7 @@ class Model(ABC):
         the level at which probabilities are clipped."""
         sample, estimand = self._sample, self._estimand
         for name in options.keys() - fit_defaults().keys():
-            raise DataError(f"fit has no option {name!r}.{near_match(name, fit_defaults())}")
+            raise DataError(f"fit has no option {name!r}.{hint(name, fit_defaults())}")
         options = {**fit_defaults(), **options}
         if options["bias_bound"] is not None and estimand.reading.quotient:
             raise DataError("bias_bound= cannot widen an interval by test inversion. Leave it out.")
@@ -261,7 +276,8 @@ class Model(ABC):
         options["basis"] = supplied.basis_columns(options["basis"], sample)
         options["nuisance"] = supplied.predictions(options["nuisance"], estimand, sample)
         options["folds"] = supplied.fold_labels(options["folds"], sample)
-        return problem, resolve(problem, options), level
+        with blaming_dropped_rows(sample.missing_counts):
+            return problem, resolve(problem, options), level
 
 
 def fit_defaults() -> dict[str, Any]:

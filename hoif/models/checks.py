@@ -44,6 +44,7 @@ def clip_level(clip: Any, estimand: Estimand, weights: Floats | None) -> float:
 
 
 def left_out(sample: Sample) -> Iterator[str]:
+    yield from sample.notes
     for term in sample.constant_terms:
         yield f"The term {term} has one value in every row, so it adjusts for nothing. Check it."
     if sample.missing_counts:

@@ -6,7 +6,7 @@ import numpy as np
 
 from hoif._types import Mask
 from hoif.data.sample import Sample, describe_counts
-from hoif.errors import DataError
+from hoif.errors import TooFewRows
 from hoif.models import sites
 from hoif.models.estimand import Estimand
 
@@ -37,7 +37,7 @@ def _worths(sample: Sample, estimand: Estimand) -> list[float]:
 
 def require_enough(sample: Sample) -> None:
     if sample.clusters is not None and (count := sample.clusters.max() + 1) < MIN_CLUSTERS:
-        raise DataError(
+        raise TooFewRows(
             f"groups has {count} clusters, and a variance between clusters needs at least "
             f"{MIN_CLUSTERS}. If they are all the sites of interest, leave groups= out and make "
             "the site a covariate."

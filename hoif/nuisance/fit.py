@@ -1,22 +1,19 @@
 """Fit one regression on training rows, with a built-in learner or the user's estimator."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone, is_classifier
-from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
-from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import has_fit_parameter
+from sklearn import config_context
 
 from hoif._types import Floats, Ints
 from hoif.errors import DataError, check_choice
 from hoif.functionals import Regression
-from hoif.nuisance import boosting
+from hoif.nuisance import boosting, scikit
 from hoif.nuisance.designs import Designs
 from hoif.nuisance.learners import External, Task, gbm, glm
+from hoif.nuisance.listening import listening
 from hoif.nuisance.stack import stack, stacked
 from hoif.nuisance.validation import Validation
 from hoif.ustat.blocks import take_rows
@@ -61,43 +58,30 @@ def describe(learner: Any) -> str:
     return learner if isinstance(learner, str) else type(learner).__name__
 
 
-def _classifies(learner: Any) -> bool:
-    return hasattr(learner, "predict_proba") or (
-        hasattr(learner, "__sklearn_tags__") and is_classifier(learner)
-    )
-
-
-def _weight_argument(learner: Any) -> str | None:
-    """The name under which `fit` takes row weights."""
+def _takes_weights(learner: Any) -> bool:
     if isinstance(learner, External):
-        return "weights" if learner.takes_weights else None
-    if isinstance(learner, Pipeline):
-        name, last = learner.steps[-1]
-        inner = _weight_argument(last)
-        return inner and f"{name}__{inner}"
-    if isinstance(learner, GridSearchCV | RandomizedSearchCV):
-        return _weight_argument(learner.estimator)
-    return "sample_weight" if has_fit_parameter(learner, "sample_weight") else None
+        return learner.takes_weights
+    return scikit.weight_argument(learner) is not None
 
 
 def check_suits(learner: Any, regression: Regression) -> None:
     if isinstance(learner, str):
         return
     weights = regression.weights
-    if weights is not None and np.ptp(weights) and not _weight_argument(learner):
+    if weights is not None and np.ptp(weights) and not _takes_weights(learner):
         argument = "weights" if isinstance(learner, External) else "sample_weight"
         raise DataError(
             f"{regression.name!r} is a weighted regression, and {describe(learner)} takes no "
             f"{argument}. Use a learner that does, such as 'auto'."
         )
-    if not _classifies(learner):
+    if not scikit.classifies(learner):
         return
     if regression.levels is None:
         raise DataError(
             f"{describe(learner)} is a classifier, but the target of {regression.name!r} is not "
             "binary. Give each role its own: learner={'outcome': ..., 'propensity': ...}."
         )
-    if not hasattr(learner, "predict_proba"):
+    if not scikit.gives_probabilities(learner):
         raise DataError(
             f"{describe(learner)} gives labels, and {regression.name!r} needs probabilities. Use a "
             "classifier with predict_proba, or wrap this one in CalibratedClassifierCV."
@@ -126,19 +110,20 @@ def fit_regression(
     built_in = isinstance(learner, str)
     task, centre, scale = _task(regression, x, train, seed, clusters, built_in=built_in)
     if built_in:
-        values = centre + scale * BUILT_IN[learner](task, new)
+        # The solvers' remarks on their own fallbacks are nothing that a user could act on.
+        with listening(), config_context(transform_output="default"):
+            values = centre + scale * BUILT_IN[learner](task, new)
         return Fitted(values, warnings=_stack_warnings() if learner == "auto" else ())
 
     binary = task.binary
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with listening() as heard:
         if isinstance(learner, External):
             given = [f"treatment{i + 1}" for i in range(x.shape[1] - len(names))]
             values = _checked(learner.predict(task, new, [*names, *given]), len(new))
         else:
-            values = _checked(_estimator(learner, task, new), len(new))
+            values = _checked(scikit.predicted(learner, task, new), len(new))
     outside = int(((values < 0) | (values > 1)).sum()) if binary else 0
-    said = {str(w.message).strip().split("\n")[0] for w in caught}
+    said = {str(warning).strip().split("\n")[0] for warning in heard}
     values = centre + scale * (np.clip(values, 0, 1) if binary else values)
     return Fitted(values, outside, tuple(sorted(said)))
 
@@ -195,23 +180,6 @@ def _units(y: Floats, levels: tuple[float, float] | None, built_in: bool) -> tup
     if not built_in:
         return 0.0, 1.0
     return y.mean(), y.std() * (1 if y[np.argmax(y != y[0])] > y[0] else -1)
-
-
-def _estimator(learner: Any, task: Task, new: Floats) -> Floats:
-    model = clone(learner)
-    model.set_params(
-        **{
-            name: task.seed
-            for name, value in model.get_params().items()
-            if name.split("__")[-1] == "random_state" and value is None
-        }
-    )
-    weights = {} if task.weights is None else {str(_weight_argument(model)): task.weights}
-    if _classifies(model):
-        model.fit(task.x, task.y.astype(int), **weights)
-        return model.predict_proba(new)[:, 1]
-    model.fit(task.x, task.y, **weights)
-    return model.predict(new)
 
 
 def _checked(values: Any, rows: int) -> Floats:

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
-from hoif.data.columns import baseline_first, level_label
+from hoif.data.baseline import by_codes
+from hoif.data.columns import level_label
 
 Message = Sequence[Any]
 """Buffers: the tree in UTF-8, then those it refers to."""
@@ -97,6 +98,8 @@ def decode(message: Message, learner: Callable[..., Any] | None = None) -> Any:
 def _categorical(codes: Any, levels: list[Any], order: str) -> Any:
     """R's codes count from 1, and its integer NA is the most negative."""
     column = pd.Categorical.from_codes(np.maximum(codes, 0) - 1, levels, ordered=order == "fixed")
+    if order == "labels from 0":
+        return by_codes(column, lowest_code=0)
     if order == "labels":
-        return column.reorder_categories(baseline_first(levels))
+        return by_codes(column, lowest_code=1)
     return column.astype(object) if order == "text" else column

@@ -38,12 +38,33 @@ covariate_terms <- function(covariates, data, used, env) {
     stats::terms(stats::as.formula(call("~", covariates), env = env), data = others),
     error = function(error) fail("Cannot read the covariates: ", conditionMessage(error), ".")
   )
+  check_removals(covariates, others, used)
   if (!is.null(attr(terms, "offset"))) fail("hoif takes no offset(). Make it a plain covariate.")
   if (any(vapply(as.list(attr(terms, "variables")), is_call_to, logical(1L), c("|", "||")))) {
     fail("hoif has no random effects. For clusters use groups =; for a logical or, use I().")
   }
   if (!length(attr(terms, "term.labels"))) fail("The formula has no covariates. Give at least one.")
   terms
+}
+
+# Stata and SAS read x1-x3 as a range. R would silently take it for x1.
+check_removals <- function(expression, others, used) {
+  if (!is_call_to(expression, c("+", "-", "*", ":", "/", "^", "("))) return(invisible())
+  for (part in as.list(expression)[-1L]) check_removals(part, others, used)
+  if (!is_call_to(expression, "-")) return(invisible())
+  removed <- expression[[length(expression)]]
+  count <- function(side) {
+    length(labels(stats::terms(stats::as.formula(call("~", side)), data = others)))
+  }
+  # The dot already leaves out the columns that have another role.
+  is_harmless <- "." %in% all.vars(expression) && all(all.vars(removed) %in% used)
+  if (!length(all.vars(removed)) || is_harmless) return(invisible())
+  if (length(expression) == 2L || count(expression) == count(expression[[2L]])) {
+    fail(
+      "The formula removes ", deparse1(removed), ", which is not among the terms before it. There ",
+      "are no ranges of columns in a formula: list each, as in x1 + x2 + x3."
+    )
+  }
 }
 
 # The terms as a call. Their labels, pasted together, would lose their brackets.

@@ -52,22 +52,56 @@ own_libraries <- function(python) {
   c(LD_LIBRARY_PATH = paste(paths[nzchar(paths)], collapse = ":"))
 }
 
-load_server <- function() {
-  remedy <- "Run hoif_install() with the folder or git URL of hoif, then restart R."
+# reticulate has no public way to ask what use_python() or use_virtualenv() has required.
+required_python <- function() {
+  globals <- get0(".globals", asNamespace("reticulate"))
+  c(globals$required_python_version, "")[[1L]]
+}
+
+# From version 1.41, reticulate installs the packages that py_require() has named.
+required_packages <- function() {
+  declared <- get0("py_require", asNamespace("reticulate"))
+  if (is.function(declared)) declared()$packages
+}
+
+is_declared <- function() any(grepl("(^|[/\\\\])hoif([^[:alnum:]_]|$)", required_packages()))
+
+# The user's choice comes before our own environment. "" leaves the choice to reticulate.
+chosen_python <- function() {
   python <- Sys.getenv("RETICULATE_PYTHON")
-  if (!reticulate::py_available()) {
-    if (nzchar(python) && !file.exists(python)) {
-      fail("RETICULATE_PYTHON is ", python, ", which does not exist. Correct it, or unset it.")
-    }
-    if (!nzchar(python) && file.exists(python_in(own_environment()))) {
-      python <- python_in(own_environment())
-    }
+  if (python == "managed") return("")
+  if (nzchar(python) && !file.exists(python)) {
+    fail("RETICULATE_PYTHON is ", python, ", which does not exist. Correct it, or unset it.")
   }
-  # Left to itself, reticulate may download a Python that does not have hoif.
-  settings <- c(
-    RETICULATE_MINICONDA_ENABLED = "FALSE", RETICULATE_USE_MANAGED_VENV = "no",
+  if (!nzchar(python)) python <- required_python()
+  own <- python_in(own_environment())
+  is_free <- !nzchar(python) && !nzchar(Sys.getenv("RETICULATE_PYTHON_ENV")) && !is_declared()
+  if (is_free && file.exists(own)) own else python
+}
+
+# Left to itself, reticulate may download a Python that does not have hoif.
+discovery_settings <- function(python) {
+  c(
+    RETICULATE_MINICONDA_ENABLED = "FALSE", RETICULATE_USE_MANAGED_VENV = "no"[!is_declared()],
     RETICULATE_PYTHON = python[nzchar(python)], own_libraries(python)
   )
+}
+
+# Asked in a process of its own, since R can bind to only one Python and never let it go.
+has_hoif <- function() {
+  python <- chosen_python()
+  if (!nzchar(python)) {
+    found <- with_variables(discovery_settings(""), try(reticulate::py_discover_config(), TRUE))
+    if (!is.list(found)) return(FALSE)
+    python <- found$python
+  }
+  said <- run_python(python, "-c", "import hoif; print(hoif.__version__)")
+  format(utils::packageVersion("hoifr")) %in% said
+}
+
+load_server <- function() {
+  remedy <- "Run hoif_install() with the folder or git URL of hoif, then restart R."
+  settings <- discovery_settings(if (reticulate::py_available()) "" else chosen_python())
   if (!with_variables(settings, suppressWarnings(reticulate::py_available(initialize = TRUE)))) {
     fail("hoifr needs Python 3.11 or later, and found none that works. Install Python. ", remedy)
   }
@@ -91,14 +125,14 @@ load_server <- function() {
 #'
 #' `hoif_install()` puts the Python package `hoif` into a virtual environment of its own, under
 #' `tools::R_user_dir("hoifr")`, where `hoifr` finds it from then on. Run it once, and again after
-#' each upgrade of `hoifr`. The environment variable `RETICULATE_PYTHON`, if set, names the Python
-#' to use instead.
+#' each upgrade of `hoifr`. A Python that you choose is used instead: by `RETICULATE_PYTHON`, by
+#' reticulate's `use_python()` or `use_virtualenv()`, or by naming hoif in `py_require()`.
 #'
 #' @param source The folder of a checkout of hoif, or its git URL. hoif is not on PyPI, so a bare
 #'   name is refused.
 #' @param python A Python of version 3.11 or later; by default the first found on the path.
 #' @return `hoif_install()` returns the environment's folder, invisibly. `hoif_available()` says
-#'   whether the Python side loads.
+#'   whether the Python side loads; if it does not, R is left free to bind to another Python.
 #' @examples
 #' \dontrun{
 #' hoif_install("~/hoif")
@@ -134,7 +168,10 @@ hoif_install <- function(source, python = NULL) {
 
 #' @rdname hoif_install
 #' @export
-hoif_available <- function() tryCatch(is.function(transport()), hoif_error = function(error) FALSE)
+hoif_available <- function() {
+  is_bound <- !is.null(state$transport) || reticulate::py_available()
+  tryCatch((is_bound || has_hoif()) && is.function(transport()), hoif_error = function(error) FALSE)
+}
 
 run_python <- function(python, ...) {
   with_variables(

@@ -17,13 +17,13 @@ name is refused.}
 }
 \value{
 \code{hoif_install()} returns the environment's folder, invisibly. \code{hoif_available()} says
-whether the Python side loads.
+whether the Python side loads; if it does not, R is left free to bind to another Python.
 }
 \description{
 \code{hoif_install()} puts the Python package \code{hoif} into a virtual environment of its own, under
 \code{tools::R_user_dir("hoifr")}, where \code{hoifr} finds it from then on. Run it once, and again after
-each upgrade of \code{hoifr}. The environment variable \code{RETICULATE_PYTHON}, if set, names the Python
-to use instead.
+each upgrade of \code{hoifr}. A Python that you choose is used instead: by \code{RETICULATE_PYTHON}, by
+reticulate's \code{use_python()} or \code{use_virtualenv()}, or by naming hoif in \code{py_require()}.
 }
 \examples{
 \dontrun{

@@ -124,3 +124,15 @@ def test_the_change_in_a_ratio_carries_the_first_order_noise(study, monkeypatch)
     hoif.audit(theirs(study, doubleml.DoubleMLPLR).fit())
     first, second = (np.array([1 / var, -cov / var**2]) for cov, var in seen["psi"])
     assert_allclose(second @ seen["carry"], second - first, rtol=1e-10)
+
+
+@pytest.mark.parametrize("kind", [doubleml.DoubleMLIRM, doubleml.DoubleMLPLR])
+def test_sorting_the_frame_after_doublemls_fit_changes_nothing(study, kind):
+    data = study.copy()
+    fitted = theirs(data, kind).fit()
+    before = hoif.audit(fitted, k=30)
+    data.sort_values("y", inplace=True)
+    assert_same(hoif.audit(fitted, k=30), before)
+    fitted._dml_data.y_col = "y"  # which makes DoubleML itself read the frame again
+    with pytest.raises(hoif.DataError, match="the data has changed since the fit"):
+        hoif.audit(fitted)

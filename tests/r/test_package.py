@@ -145,3 +145,30 @@ def test_a_missing_or_mismatched_python_side_is_explained(rscript, tmp_path):
     assert "not on PyPI" in rscript(SAY.format("hoif_install('hoif')"))
     no_python = SAY.format(f"hoif_install({json.dumps(str(ROOT))}, python = 'false')")
     assert "no Python of version 3.11" in rscript(no_python)
+
+
+def test_the_users_own_choice_of_python_comes_first(rscript, tmp_path):
+    own = tmp_path / "data/R/hoifr/python"
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", own], check=True)
+    variables = {"RETICULATE_PYTHON": "", "R_USER_DATA_DIR": str(tmp_path / "data")}
+    code = f"""
+    cat(hoifr::hoif_available(), reticulate::py_available(), "")
+    reticulate::use_virtualenv({json.dumps(sys.prefix)}, required = TRUE)
+    cat(hoifr::hoif_available(), nrow(hoifr::hoif_nhefs()))
+    """
+    assert rscript(code, **variables) == "FALSE FALSE TRUE 1629"
+
+
+def test_hoif_named_in_py_require_is_left_to_reticulate(rscript, tmp_path):
+    """Debian's reticulate predates py_require, so only the choice is tested."""
+    own = tmp_path / "data/R/hoifr/python/bin/python"
+    own.parent.mkdir(parents=True)
+    own.touch()
+    code = """
+    for (wanted in c("hoifish", "hoif[files] @ git+https://example.org/x", "~/code/hoif")) {
+      assignInNamespace("required_packages", function() c("numpy", wanted), "hoifr")
+      settings <- hoifr:::discovery_settings(hoifr:::chosen_python())
+      cat(sum(c("RETICULATE_PYTHON", "RETICULATE_USE_MANAGED_VENV") %in% names(settings)))
+    }
+    """
+    assert rscript(code, RETICULATE_PYTHON="", R_USER_DATA_DIR=str(tmp_path / "data")) == "200"

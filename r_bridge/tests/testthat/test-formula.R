@@ -118,3 +118,20 @@ test_that("faults are named, with no traceback", {
     expect_false(grepl("Traceback|DataError|unexpectedly", conditionMessage(error)))
   }
 })
+
+test_that("a range of columns is refused, and other software's arguments point to ours", {
+  data <- hoif_nhefs()[c("death", "qsmk", "sex", "age", "wt71")]
+  expect_error(hoif(death ~ qsmk | sex - wt71, data), "no ranges of columns")
+  expect_error(hoif(death ~ qsmk | age * (sex - wt71), data), "removes wt71")
+  expect_error(hoif(death ~ qsmk | age, data, cluster = sex), "Here it is groups=")
+  kept <- hoif(death ~ qsmk | . - wt71 - qsmk - 1, data, order = 1, learner = "glm")
+  expect_equal(coef(kept), coef(hoif(death ~ qsmk | sex + age, data, order = 1, learner = "glm")))
+})
+
+test_that("value labels over 0 and 1 keep 0 as the baseline", {
+  data <- hoif_nhefs()
+  plain <- hoif(death ~ qsmk | sex + age, data, order = 1, learner = "glm")
+  data$death <- haven::labelled(data$death, c(Survivor = 0, "Non-survivor" = 1))
+  data$qsmk <- haven::labelled(data$qsmk, c("Any smoking" = 0, "No smoking" = 1))
+  expect_equal(coef(hoif(death ~ qsmk | sex + age, data, order = 1, learner = "glm")), coef(plain))
+})

@@ -1,0 +1,68 @@
+"""What to say of an argument that hoif does not have."""
+
+import inspect
+from collections.abc import Callable, Collection
+from functools import wraps
+from typing import ParamSpec, TypeVar
+
+from hoif.errors import DataError, near_match
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+# Other software's names for ours.
+_OTHERS = {
+    "groups": "cluster clusters cluster_cols cluster_var cov_kwds cov_type group id ids psu se_type"
+    " vce vcov",
+    "weights": "obs_weights obsweights pweight pweights s_weights sample_weight sample_weights"
+    " sampling_weights var_weights weight",
+    "seed": "random_seed random_state rng",
+    "folds": "cv k_folds n_folds n_splits nfolds num_folds",
+    "repeats": "n_rep n_repeats reps",
+    "learner": "learners ml_g ml_l ml_m model_t model_y sl_library",
+    "clip": "gbound min_propensity trim trimming_threshold",
+    "reference": "base baseline control ref",
+    "by": "modifier subgroup subgroups",
+    "missing": "dropna na_action",
+    "progress": "verbose",
+    "n_jobs": "cores n_cores n_jobs_cv num_threads",
+    "sheet": "sheet_name",
+}
+_OURS = {other: ours for ours, others in _OTHERS.items() for other in others.split()}
+_OF_MODELS = ("groups", "weights", "missing", "reference", "by")
+_OF_FIT = ("seed", "folds", "repeats", "learner", "clip", "progress", "n_jobs")
+
+
+class UnknownArgument(DataError, TypeError):
+    """Also a TypeError, as Python's own complaint is."""
+
+
+def hint(name: str, known: Collection[str]) -> str:
+    """A sentence that points to our name for it, or to a near match, or nothing."""
+    plain = name.lower().replace(".", "_").replace("-", "_")
+    ours = _OURS.get(plain, plain)
+    if ours in known:
+        robust = (
+            " Standard errors are always robust." if ours == "groups" and "cov" in plain else ""
+        )
+        return f" Here it is {ours}=.{robust}"
+    if ours in _OF_MODELS[:3] and "learner" in known and "order" in known:
+        return f" Give {ours}= to the model, as in from_formula(..., {ours}=...)."
+    if ours in _OF_FIT and "groups" in known:
+        return f" It is an option of fit(), named {ours}=."
+    return near_match(name, known)
+
+
+def names_checked(function: Callable[P, T]) -> Callable[P, T]:
+    known = inspect.signature(function).parameters.keys() - {"self"}
+    owner = function.__qualname__.removesuffix(".__init__").rpartition(".")[2]
+
+    @wraps(function)
+    def checked(*arguments: P.args, **named: P.kwargs) -> T:
+        if unknown := [name for name in named if name not in known]:
+            raise UnknownArgument(
+                f"{owner} has no argument {unknown[0]!r}.{hint(unknown[0], known)}"
+            )
+        return function(*arguments, **named)
+
+    return checked

@@ -1,0 +1,59 @@
+"""What was assumed about the data, or looks like a slip: warnings that name the column."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from hoif.data.columns import Variable, is_categorical, level_label
+from hoif.data.markers import LIKELY
+
+_FEWEST_IDS = 30
+
+
+def guessed_baseline(variable: Variable, role: str) -> Iterator[str]:
+    if not variable.is_guessed or variable.levels is None or len(variable.levels) != 2:
+        return
+    first, second = variable.levels
+    if role == "treatment":
+        choice, remedy = "the reference", "Set reference= to choose."
+    else:
+        choice, remedy = "no event", "Code it as 0 and 1, or order its categories, to choose."
+    yield (
+        f"The {role} {variable.name} is {first!r} or {second!r}, and {first!r} was taken as "
+        f"{choice} only because it is first in the alphabet. The other way reverses the sign. "
+        f"{remedy}"
+    )
+
+
+def running_ids(name: str, column: pd.Series) -> Iterator[str]:
+    if is_categorical(column) or len(values := column.dropna().to_numpy()) < _FEWEST_IDS:
+        return
+    is_run = np.ptp(values) < 1.5 * len(values) and not (values % 1).any()
+    if is_run and len(np.unique(values)) == len(values):
+        yield (
+            f"The covariate {name} has a different whole number in every row, like a running ID. "
+            "If the file is sorted by treatment or outcome, adjusting for it removes the effect. "
+            "Leave it out."
+        )
+
+
+def likely_missing(name: str, column: pd.Series) -> Iterator[str]:
+    if is_categorical(column):
+        for label in column.cat.categories.intersection(list(LIKELY)):
+            if count := int((column == label).sum()):
+                yield (
+                    f"{name} is the text {label!r} in {count} rows, which counts as a level. If it "
+                    "means missing, make it missing."
+                )
+
+
+def lost_arms(name: str, before: pd.Series, after: pd.Series) -> Iterator[str]:
+    """A treatment's levels that only dropped rows had."""
+    if before.nunique() > 10:
+        return
+    for level in sorted(set(before.dropna()) - set(after), key=str):
+        yield (
+            f"Every row with {name} = {level_label(level)} was dropped, so that level is not "
+            "compared. Leave out the covariates that it lacks, to keep it."
+        )
