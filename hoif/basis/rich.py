@@ -32,11 +32,12 @@ _CHECK_ROWS = 20_000
 # Penalties are in rows: a function is shrunk by half in a fit to that many. The rest are prior
 # variances, as shares of the noise's.
 _LIGHT_PENALTY = 0.3
-_LEEWAY = 15.0  # a found term's prior variance, as a multiple of its strength
+_LEEWAY = 60.0  # a found term's prior variance, as a multiple of its strength
 _BY_CHANCE = 6.0  # the part of a found term's chi-square that is put down to the search
 _UNSEEN = 0.02  # spread over all covariates, for structure too weak to find
+_BESIDE_CURVES = 0.3  # of the curvature found, spread likewise: where some shows, more is hidden
 _AROUND_LINES = 0.001  # of a main effect's strength, for its covariate's curvature
-_PRODUCTS = 0.3
+_PRODUCTS = 1.0
 _STRONGEST = 3.0
 
 
@@ -49,6 +50,8 @@ class RichBasis:
     """How many leading functions are the intercept and main effects."""
     core: int
     """How many are those and the terms found."""
+    picked: int
+    """How many terms the search picked one by one; it takes wavelets by the set."""
     firm: Mask
     """Functions whose penalty must stay light however few the rows: the intercept, and the levels
     of a category with many, such as sites. Shrinking those would leave their confounding."""
@@ -93,7 +96,8 @@ def rich_basis(
     penalty = np.r_[light, 1 / np.array(list(cosines.values()))]
     firm = np.zeros(len(terms), bool)
     firm[: len(mains)] = [_is_firm(term, every) for term in mains]
-    return RichBasis(_stored(every, terms, n), penalty, len(mains), len(light), firm)
+    picked = sum(term[0].kind != "wavelet" for term in new)
+    return RichBasis(_stored(every, terms, n), penalty, len(mains), len(light), picked, firm)
 
 
 def _main_effects(axes: Sequence[Axis]) -> list[Term]:
@@ -163,7 +167,8 @@ def _cosines(
         own = [atom.axis for atom in term]
         alone[own] += strength * (_AROUND_LINES if is_line(term) else 1)
         together[np.ix_(own, own)] += strength
-    alone = alone.clip(max=_STRONGEST)
+    curvature = sum(s for term, s in zip(found, strengths, strict=True) if not is_line(term))
+    alone = (alone + _BESIDE_CURVES * min(curvature, 1) / len(axes)).clip(max=_STRONGEST)
     together = together.clip(max=_STRONGEST) + np.outer(alone, alone) / alone.sum()
 
     # Only the likeliest covariates can reach the list, and their pairs are few enough to rank.

@@ -74,11 +74,13 @@ def chosen_terms(
         terms += found
         if len(terms) >= most or (round_ and not found):
             break
-    newest = terms
+    # Before refining, which would take up diffuse detail piecemeal and so hide it from this test.
+    detail = [(atom,) for atom in _fine_detail(axes, rows, fits, most - len(terms))]
+    newest, most = terms, most - len(detail)
     for level in range(1, effort.refinements + 1):
         newest = search.refine(newest, terms, most - len(terms), effort.false_finds[1], level)
         terms = terms + newest
-    return terms + [(atom,) for atom in _fine_detail(axes, rows, fits, most - len(terms))]
+    return terms + detail
 
 
 class _Fit:

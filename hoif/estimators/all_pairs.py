@@ -24,9 +24,9 @@ from hoif.ustat.leave_out import RowSmoother, column_sums, combinations
 STEPS = 4
 """The sizes of basis that `by_k` reports: see `smoothers`."""
 _SAFE_LEVERAGE = 0.5
-# Choosing a term is taken to fit as much noise as two more terms would, and each of those
-# makes the residuals' variance too small by twice its share of the rows.
-_OPTIMISM = 4.0
+# The search fits noise. In simulations it took about this many rows' worth of the residuals'
+# variance for each term found, and one more for each covariate searched.
+_OPTIMISM = 5.0
 _LEAST_VARIANCE = 0.1  # of the mean squared residual
 
 
@@ -59,13 +59,13 @@ class Corrector:
     """A basis with each functional's regressions on it. It knows nothing of folds or learners."""
 
     def __init__(self, problem: Problem, train: Ints, effort: Effort) -> None:
-        most = min(MOST_FOUND, int(problem.informative_units.max()) // 3)
+        most = min(MOST_FOUND, int(problem.informative_units.max()) // 2)
         self.basis: RichBasis = rich_basis(
             problem.axes, problem.terms, problem.targets, train, most, problem.clusters, effort
         )
         repetition = problem.informative_rows.sum() / problem.informative_units.sum()
-        found = (self.basis.core - self.basis.mains) * repetition
-        self.optimism = np.sqrt(1 + _OPTIMISM * found / problem.n) - 1
+        spent = _OPTIMISM * self.basis.picked + len(problem.axes)
+        self.optimism = np.sqrt(1 + spent * repetition / problem.n) - 1
         """The share by which residuals are too small on the rows that chose the basis."""
         self.smoothers = [smoothers(self.basis, one, problem) for one in problem.functionals]
 

@@ -9,7 +9,7 @@ from hoif.functionals import Functional
 from hoif.ustat.blocks import summing_matrix
 from hoif.ustat.leave_out import ClusterSmoother, RowSmoother, gram_matrix
 
-_MOST_PER_ROW = 1 / 3  # effective functions
+_MOST_PER_ROW = 0.4  # effective functions
 _MOST_DOUBLINGS = 20
 
 

@@ -118,8 +118,8 @@ def test_a_whole_default_fit_equals_the_loops():
         eps, residual = w * p - 1, w * (y - moved)
         values.append(np.mean(moved + (p - lean * eps) * residual))
         coefficient = p - lean * eps - ((1 - lean) * eps) @ smooth
-        found = core - corrector.basis.mains
-        influences.append(moved + coefficient * residual * np.sqrt(1 + 4 * found / n))
+        found = corrector.basis.picked
+        influences.append(moved + coefficient * residual * np.sqrt(1 + (5 * found + 2) / n))
         own = w > 0
         spread = ((moved[own] - moved[own].mean()) / moved[own].std()).clip(-3, 3)
         squares = residual[own] ** 2
