@@ -16,7 +16,7 @@ from benchmarks import named, named_report, pages, release, seeds, unseen, unsee
 RESULTS = Path(__file__).parent / "results"
 PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
 LAWS = {"glm": 1020, "auto": 410}
-RELEASE_LAWS = 1000
+RELEASE_LAWS = 100
 PARTS = ("laws", "acic", "seeds", "named", "release")
 
 

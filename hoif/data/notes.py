@@ -29,8 +29,9 @@ def guessed_baseline(variable: Variable, role: str) -> Iterator[str]:
 def running_ids(name: str, column: pd.Series) -> Iterator[str]:
     if is_categorical(column) or len(values := column.dropna().to_numpy()) < _FEWEST_IDS:
         return
-    is_run = np.ptp(values) < 1.5 * len(values) and not (values % 1).any()
-    if is_run and len(np.unique(values)) == len(values):
+    if (values[:_FEWEST_IDS] % 1).any() or np.ptp(values) > 1.5 * len(values):
+        return
+    if len(np.unique(values.round())) == len(values):
         yield (
             f"The covariate {name} has a different whole number in every row, like a running ID. "
             "If the file is sorted by treatment or outcome, adjusting for it removes the effect. "

@@ -15,8 +15,6 @@ from hoif.estimators.estimate import Sampling
 from hoif.estimators.sieve import Sieve
 from hoif.functionals import Functional, Regression
 
-ALL_PAIRS = "all pairs"
-
 
 @dataclass(frozen=True)
 class Stratum:
@@ -130,17 +128,14 @@ class Settings:
     least_repeats: int
     seed: int
     n_jobs: int
+    all_pairs: bool = False
+    """Whether the correction is the default one, and not one within folds."""
     k_limits: tuple[int, ...] = ()
     """If k was not chosen, how many of the leading functions each functional may use."""
     sieve: Sieve | None = None
     """Set if the basis is one of the paper's."""
     bias_bound: float = 0.0
     """In the parameters' units."""
-
-    @property
-    def all_pairs(self) -> bool:
-        """Whether the correction is the default one, and not one within folds."""
-        return self.gram == ALL_PAIRS
 
     @property
     def refits(self) -> bool:

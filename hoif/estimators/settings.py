@@ -16,7 +16,7 @@ from hoif.basis.sieves import FAMILIES, LOCAL
 from hoif.errors import DataError, check_choice, check_integer, is_auto
 from hoif.estimators import folds as splitting
 from hoif.estimators import sieve
-from hoif.estimators.problem import ALL_PAIRS, Problem, Settings
+from hoif.estimators.problem import Problem, Settings
 from hoif.estimators.repeats import auto_repeats
 from hoif.nuisance.fit import by_role, check_suits
 from hoif.nuisance.learners import External
@@ -80,7 +80,8 @@ def resolve(problem: Problem, options: dict[str, Any]) -> Settings:
     if on_sieve:
         settings = _on_sieve(problem, settings, options)
     elif is_default and terms_to == 2:
-        settings = replace(settings, most_k=most_functions(problem.axes, problem.n), gram=ALL_PAIRS)
+        most = most_functions(problem.axes, problem.n)
+        settings = replace(settings, most_k=most, gram="pooled", all_pairs=True)
     else:
         least, limits = _sizes(problem, k, basis, terms_to)
         gram = _gram(gram, terms_to)

@@ -78,6 +78,7 @@ def build_record(
             "k": by_k.at[-1] if by_k else None,
             "basis": basis if by_k else None,
             "gram": settings.gram if by_k else None,
+            "all_pairs": settings.all_pairs,
             "method": settings.method,
             "learner": learners,
             "folds": settings.folds,

@@ -21,7 +21,6 @@ _E_VALUE = (
     "the outcome to explain the RR away, or to move its nearer limit to 1."
 )
 _GRAMS = {
-    "all pairs": "from all rows, leaving one out; every pair of rows is used",
     "pooled": "pooled over all rows, leaving one out",
     "training": "from each fold's training rows",
     "estimation": "from each fold's own rows",
@@ -184,6 +183,8 @@ def _method(record: Record, order: int) -> list[tuple[str, str]]:
             ("Basis", f"{settings['basis']}, k = {' to '.join(f'{k:,}' for k in sizes)}"),
             ("Gram matrix", _GRAMS[settings["gram"]]),
         ]
+        if settings.get("all_pairs"):
+            lines.append(("Pairs", "every pair of rows, across folds too"))
     if order > 2:
         sampled = "sampled over orderings; standard errors include the Monte Carlo error"
         lines.append(("Terms", "exact" if settings["method"] == "exact" else sampled))

@@ -198,8 +198,8 @@ def test_a_basis_in_single_precision_gives_the_same_estimate(data, monkeypatch):
 @pytest.mark.parametrize("options", [{"k": 9}, {"basis": "splines"}, {"gram": "pooled"}])
 def test_setting_the_basis_keeps_pairs_within_folds(data, options):
     model = hoif.ATE.from_formula("y ~ a | x + u", data)
-    assert model.fit(learner="glm", repeats=1).settings["gram"] == "all pairs"
-    assert model.fit(learner="glm", repeats=1, **options).settings["gram"] == "pooled"
+    assert model.fit(learner="glm", repeats=1).settings["all_pairs"]
+    assert not model.fit(learner="glm", repeats=1, **options).settings["all_pairs"]
 
 
 def test_the_refit_for_higher_orders_leaves_out_the_whole_fold(arrays):
