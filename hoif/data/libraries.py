@@ -11,5 +11,5 @@ def library(name: str) -> Any:
         return importlib.import_module(name)
     except ImportError:
         raise DataError(
-            f'This kind of file needs {name}. In hoif\'s folder, run pip install ".[files]".'
+            f'This kind of file needs {name}. In the folder of hoif: pip install ".[files]".'
         ) from None

@@ -32,7 +32,7 @@ def _rinterface() -> Any:
     except Exception as error:  # a missing or old R gives ffi.error, OSError or ValueError
         raise ImportError(
             f"This needs R and rpy2, which did not load ({type(error).__name__}: {error}). Install "
-            "R, then run pip install '.[r]' in hoif's folder. With R older than 4.5, also run pip "
+            'R, then run pip install ".[r]" in the folder of hoif. With R before 4.5, also run pip '
             "install rpy2-rinterface==3.6.5."
         ) from None
     own_library_first()

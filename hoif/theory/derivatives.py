@@ -22,7 +22,7 @@ def derivatives(function: Smooth, at: Floats, order: int, name: str) -> list[Flo
         from autograd import grad
     except ImportError:
         raise ImportError(
-            "This needs autograd. In hoif's folder: pip install '.[theory]'"
+            'This needs autograd. In the folder of hoif: pip install ".[theory]"'
         ) from None
     if (count := comb(len(at) + order - 2, order - 1)) > MAX_GRADIENTS:
         raise DataError(

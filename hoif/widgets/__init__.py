@@ -16,7 +16,9 @@ def panel(data: Any = None, *, only: str | None = None) -> "Panel":
     only : "causal" or "missing", for that kind of set-up alone
     """
     if not find_spec("ipywidgets"):
-        raise ImportError("The panel needs ipywidgets. In hoif's folder: pip install '.[jupyter]'")
+        raise ImportError(
+            'The panel needs ipywidgets. In the folder of hoif: pip install ".[jupyter]"'
+        )
     from hoif.widgets.main import Panel
 
     return Panel(data, only)

@@ -1,9 +1,11 @@
 """Ordinary codings and formulas mean what their author meant, or a message says why not."""
 
 import pickle
+import re
 import resource
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -216,3 +218,11 @@ def test_limits_are_refused_within_a_cap_on_memory_and_time():
     said = subprocess.check_output([sys.executable, "-c", LIMITS], preexec_fn=cap, env=environment)
     assert len(said.splitlines()) == 8
     assert b"allocate" not in said
+
+
+def test_advice_on_shell_commands_suits_cmd_exe_too():
+    """It knows only double quotes."""
+    root = Path(__file__).parents[2]
+    files = [root / "README.md", *root.glob("docs/*.md"), *root.glob("hoif/**/*.py")]
+    pattern = re.compile(r"(pip install|--formula) '[.\w]|in single quotes")
+    assert [path.name for path in files if pattern.search(path.read_text())] == []

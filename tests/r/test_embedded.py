@@ -71,7 +71,7 @@ def test_without_r_the_package_imports_and_says_what_to_install(without):
     code = f"import os, sys; {without}; import hoif; print('imported'); hoif.r.attach()"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.stdout.startswith("imported")
-    assert "pip install '.[r]'" in done.stderr.splitlines()[-1]
+    assert 'pip install ".[r]"' in done.stderr.splitlines()[-1]
 
 
 def test_child_processes_still_get_this_python(rpy2):

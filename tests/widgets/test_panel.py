@@ -258,7 +258,7 @@ def test_the_setups_work_alone(data):
 def test_without_ipywidgets_the_panel_says_what_to_install():
     script = "import sys; sys.modules['ipywidgets'] = None; import hoif; hoif.panel()"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert "pip install '.[jupyter]'" in done.stderr.splitlines()[-1]
+    assert 'pip install ".[jupyter]"' in done.stderr.splitlines()[-1]
 
 
 def test_a_trial_can_add_the_smoothness_map_and_the_rules(data, rscript, tmp_path, monkeypatch):
