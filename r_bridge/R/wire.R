@@ -42,7 +42,7 @@ column_node <- function(x, parts) {
   }
   if (!is.factor(x)) return(bytes_node("numbers", as.double(x), parts))
   levels <- enc2utf8(levels(x))
-  levels[is.na(levels)] <- "<NA>"
+  levels[is.na(levels)] <- "(missing)"
   order <- if (is.ordered(x)) "fixed" else if (inherits(x, "hoif_labels")) "labels" else "given"
   if (order == "labels" && isTRUE(attr(x, "codes")[1L] == 0)) order <- "labels from 0"
   category(as.integer(x), levels, order)

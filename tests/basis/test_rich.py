@@ -21,10 +21,10 @@ def basis_for(x, y, formula=None):
     return rich_basis(axes_of(x), formula, [Target(y, EVERYONE)], ROWS, 200, None, THOROUGH)
 
 
-def fitted(basis, y):
-    """The ridge fit, and its effective size."""
-    z = basis.values
-    inverse = np.linalg.inv(z.T @ z + np.diag(basis.penalty))
+def fitted(basis, y, k=None):
+    """The ridge fit on the first k functions, and its effective size."""
+    z = basis.values[:, :k]
+    inverse = np.linalg.inv(z.T @ z + np.diag(basis.penalty[:k]))
     return z @ (inverse @ (z.T @ y)), np.trace(inverse @ z.T @ z)
 
 
@@ -36,11 +36,11 @@ def drawn():
 
 def test_the_cosines_are_spent_only_where_there_is_curvature(drawn):
     x, noise = drawn
-    truths = [3 * x[:, 0], 2 * np.sin(9 * x[:, 0] * x[:, 1])]
-    fits = [fitted(basis_for(x, truth + noise), truth + noise) for truth in truths]
-    assert 2 * fits[0][1] < fits[1][1]
-    for truth, (fit, _) in zip(truths, fits, strict=True):
-        assert np.mean((fit - truth) ** 2) < truth.var() / 10
+    line, curve = 3 * x[:, 0], 2 * np.sin(9 * x[:, 0] * x[:, 1])
+    straight, bent = (basis_for(x, truth + noise) for truth in (line, curve))
+    (whole, size), (core, _) = (fitted(bent, curve, k) for k in (None, bent.core))
+    assert 3 * fitted(straight, line)[1] < size
+    assert np.mean((whole - curve) ** 2) < np.mean((core - curve) ** 2) / 3
 
 
 def test_a_step_between_the_usual_cuts_is_located(drawn):

@@ -29,7 +29,8 @@ def test_the_reported_error_is_the_spread_over_seeds(data, order):
     model = hoif.MissingMean(data.y.where(data.a == 1), data[["x", "u"]])
     fits = [model.fit(order, learner=ERRATIC, repeats=2, seed=seed) for seed in range(25)]
     spread = np.std([one.params.iloc[0] for one in fits], ddof=1)
-    said = np.mean([one.diagnostics["split_error"] * one.bse.iloc[0] for one in fits])
+    errors = [one.diagnostics["split_error"] * one.bse.iloc[0] for one in fits]
+    said = np.sqrt(np.mean(np.square(errors)))
     assert 0.7 < said / spread < 1.6
 
 

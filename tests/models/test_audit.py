@@ -126,6 +126,7 @@ def test_the_change_in_a_ratio_carries_the_first_order_noise(study, monkeypatch)
     assert_allclose(second @ seen["carry"], second - first, rtol=1e-10)
 
 
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
 @pytest.mark.parametrize("kind", [doubleml.DoubleMLIRM, doubleml.DoubleMLPLR])
 def test_sorting_the_frame_after_doublemls_fit_changes_nothing(study, kind):
     data = study.copy()

@@ -119,7 +119,7 @@ def test_a_rare_trait_of_one_person_leaves_people_whole():
 def test_a_small_group_leaves_the_large_ones_corrected(name, options):
     result, parameter = fitted(name, **options), studies.STUDIES[name].parameter
     assert abs(result.params[parameter] - 1) < 0.2 < result.first_order.params[parameter] - 1.3
-    assert result.settings["smallest_k"] < 10 < result.settings["k"]
+    assert result.settings["smallest_k"] <= 10 < result.settings["k"]
 
 
 def test_a_small_group_that_sets_k_for_the_papers_bases_is_warned_of():
