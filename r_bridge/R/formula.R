@@ -31,11 +31,16 @@ join_parts <- function(parts, env) {
   stats::as.formula(as.call(c(as.name("~"), parts$outcome, right)), env = env)
 }
 
+# R warns, to no purpose, when a formula has both a dot and a variable from outside `others`.
+terms_of <- function(side, others, env) {
+  suppressWarnings(stats::terms(stats::as.formula(call("~", side), env = env), data = others))
+}
+
 # `.` stands for the data's columns other than `used`.
 covariate_terms <- function(covariates, data, used, env) {
   others <- if (!is.null(data)) list2DF(lapply(data[setdiff(names(data), used)], utils::head, 0L))
   terms <- tryCatch(
-    stats::terms(stats::as.formula(call("~", covariates), env = env), data = others),
+    terms_of(covariates, others, env),
     error = function(error) fail("Cannot read the covariates: ", conditionMessage(error), ".")
   )
   check_removals(covariates, others, used)
@@ -53,9 +58,7 @@ check_removals <- function(expression, others, used) {
   for (part in as.list(expression)[-1L]) check_removals(part, others, used)
   if (!is_call_to(expression, "-")) return(invisible())
   removed <- expression[[length(expression)]]
-  count <- function(side) {
-    length(labels(stats::terms(stats::as.formula(call("~", side)), data = others)))
-  }
+  count <- function(side) length(labels(terms_of(side, others, baseenv())))
   # The dot already leaves out the columns that have another role.
   is_harmless <- "." %in% all.vars(expression) && all(all.vars(removed) %in% used)
   if (!length(all.vars(removed)) || is_harmless) return(invisible())
