@@ -15,9 +15,8 @@ def _inputs(part: Part, columns: dict[int, pd.Series]) -> pd.DataFrame:
 
 def unlabelled_rows(part: Part, columns: dict[int, pd.Series]) -> Mask:
     """Those for which a computed label is missing although its inputs are not."""
-    inputs = _inputs(part, columns)
-    found, present = np.zeros(len(inputs), bool), inputs.dropna()
-    if part.plain is None and len(present):
+    found = np.zeros(len(columns[part.columns[0]]), bool)
+    if part.plain is None and len(present := _inputs(part, columns).dropna()):
         labels = labels_of(part.raw_values(present))
         if labels is not None:
             found[present.index] = clean(part.label, labels, as_text=False).isna()

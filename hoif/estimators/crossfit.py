@@ -120,8 +120,8 @@ class _Fitting:
         threads: bool = False,
         jobs: int | None = None,
     ) -> list[list[T]]:
-        """Each repeat's tasks. Our own may share this process's cores as `threads`; scikit-learn's
-        may not, as its handling of warnings is not safe there."""
+        """Each repeat's tasks. Our own may share this process's cores as `threads`; a user's
+        learner does so only if joblib is told to, as it may not be safe there."""
         flat, jobs = [task for own in tasks for task in own], jobs or self._settings.n_jobs
         if not flat:
             return [[] for _ in tasks]
