@@ -52,8 +52,8 @@ def members(cls):
 
 def python_names():
     """Each public name, with its arguments if it takes any."""
-    found = {"hoif.datasets.nhefs": arguments(hoif.datasets.nhefs)}
-    for module in (hoif, hoif.r, hoif.rates, hoif.theory, hoif.ustat):
+    found = {}
+    for module in (hoif, hoif.datasets, hoif.r, hoif.rates, hoif.theory, hoif.ustat):
         for name in module.__all__:
             value = getattr(module, name)
             is_built = inspect.isfunction(value) or hasattr(value, "from_formula")

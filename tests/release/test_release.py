@@ -12,6 +12,7 @@ from tests.release import interface, saved
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 RELEASES = sorted(path.parent for path in FIXTURES.glob("*/interface.json"))
 SAVED = sorted(path for release in RELEASES for path in release.glob("*.hoif"))
+BALLS = sorted(path for release in RELEASES for path in release.glob("balls/*.hoif"))
 
 
 def breaks(then, now):
@@ -84,6 +85,16 @@ def test_a_saved_result_opens_whole(path):
     numbers = saved.reported(result)
     for name, values in expected["numbers"].items():
         assert_allclose(numbers[name], values, rtol=1e-10, err_msg=name)
+    if expected.get("table_one"):
+        assert saved.table_one(result) == expected["table_one"]
     summary = result.summary()
     assert expected["names"][0] in summary.as_text()
     assert "<table" in summary.as_html()
+
+
+@pytest.mark.parametrize("path", BALLS, ids=lambda path: f"{path.parents[1].name}-{path.stem}")
+def test_a_saved_ball_opens_whole(path):
+    expected = json.loads((path.parent / "reported.json").read_text())[path.stem]
+    ball = hoif.load(path)
+    assert saved.reported_by_ball(ball) == expected
+    assert "<table" in ball.summary().as_html()

@@ -28,7 +28,10 @@ test_that("each release's saved fits of every model still work", {
       expect_equal(tidy(fit, conf.int = TRUE)[names(tidied)], tidied, label = name)
       expect_equal(glance(fit)[names(glanced)], glanced, label = name)
       expect_output(print(summary(fit)), tidied$term[[1L]], fixed = TRUE)
-      if (hoif_available()) expect_equal(hoif_bias_test(fit)$bias, glanced$bias, label = name)
+      if (!hoif_available()) next
+      expect_equal(hoif_bias_test(fit)$bias, glanced$bias, label = name)
+      table <- saved$tables[[name]]
+      if (!is.null(table)) expect_equal(hoif_table_one(fit), table, label = name)
     }
   }
 })
