@@ -1,12 +1,14 @@
 """From a `Request` to a `Sample`: clean the columns, choose the rows, and compute the terms."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from hoif._types import Floats, Ints
 from hoif.data import notes
 from hoif.data.columns import Variable, clean
-from hoif.data.covariates import Covariate, Prepared, prepare
+from hoif.data.covariates import Covariate, Prepared, prepare, unrepeated
 from hoif.data.formula import Part, alias, quote
 from hoif.data.request import Request
 from hoif.data.role_columns import role_variable
@@ -74,11 +76,12 @@ def sample_of(request: Request) -> Sample:
     covariates, values, term_names, constant, spare = (
         prepare(terms, sources, columns) if terms.columns else none
     )
-    order = _canonical_order(covariates, [*others.values(), *filter(None, (outcome, treatment))])
+    variables = [*others.values(), *filter(None, (outcome, treatment))]
+    order = _canonical_order(unrepeated(covariates), variables)
     return Sample(
         outcome=outcome.take(order),
         treatment=treatment.take(order) if treatment else None,
-        covariates=tuple(covariate.take(order) for covariate in covariates),
+        all_covariates=tuple(covariate.take(order) for covariate in covariates),
         terms=values[order],
         term_names=term_names,
         covariate_text=text,
@@ -122,7 +125,7 @@ def _needed(
     return [*sources, *(i for i in terms.columns if (columns[i].isna() & ~explained).any())]
 
 
-def _canonical_order(covariates: list[Covariate], roles: list[Variable]) -> Ints:
+def _canonical_order(covariates: Sequence[Covariate], roles: list[Variable]) -> Ints:
     """Rows sorted by content, so that sorting or recoding the data leaves the folds as they are."""
     key = np.zeros(len(roles[0].values), dtype=np.uint64)
     for covariate in covariates:

@@ -1,6 +1,7 @@
 """Covariates in the two forms the estimator needs: variables, and the formula's terms."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,6 +15,8 @@ from hoif.data.formula import Part, alias
 from hoif.errors import DataError
 
 MAX_COVARIATES = 500
+_ROUNDING = 1e-13
+_FIRST_THEN_ALL = (64, 4096, None)  # a few rows tell most covariates apart
 
 
 @dataclass(frozen=True)
@@ -52,8 +55,11 @@ class Prepared(NamedTuple):
 
 
 def prepare(part: Part, sources: list[int], columns: dict[int, pd.Series]) -> Prepared:
-    """The covariates, from the columns `sources`, and the formula's terms; without any of either
-    that is constant or redundant."""
+    """The covariates that vary, from the columns `sources`, and the formula's terms at full rank.
+
+    A covariate that is linear in others stays: a curve or a step in a score is not one in any of
+    its items.
+    """
     if len(sources) > MAX_COVARIATES:
         raise DataError(
             f"The formula has {len(sources):,} covariates and the limit is {MAX_COVARIATES}. "
@@ -63,10 +69,10 @@ def prepare(part: Part, sources: list[int], columns: dict[int, pd.Series]) -> Pr
     for position in (*sources, *part.columns):
         category = position in part.columns and part.only_as_category(position)
         frame[position] = columns[position].astype("category") if category else columns[position]
-    numeric = [position for position in sources if not is_categorical(frame[position])]
-    distinct = [numeric[j] for j in independent([frame[p].to_numpy() for p in numeric])]
-    given = [(part.names[position], frame[position].to_numpy()) for position in distinct]
-    ranked = dict(zip(distinct, in_threads(lambda pair: _numeric(*pair), given), strict=True))
+    numeric = {p: frame[p].to_numpy() for p in sources if not is_categorical(frame[p])}
+    varying = [position for position, values in numeric.items() if _varies(values)]
+    given = [(part.names[position], numeric[position]) for position in varying]
+    ranked = dict(zip(varying, in_threads(lambda pair: _numeric(*pair), given), strict=True))
     covariates: list[Covariate] = []
     for position, column in frame.items():
         if is_categorical(column):
@@ -75,8 +81,7 @@ def prepare(part: Part, sources: list[int], columns: dict[int, pd.Series]) -> Pr
             covariate = ranked[position]
         else:
             continue
-        repeated = any(_same(covariate, other) for other in covariates)
-        if position in sources and covariate.codes.any() and not repeated:
+        if position in sources and covariate.codes.any():
             covariates.append(covariate)
     if not covariates:
         raise DataError(
@@ -88,11 +93,12 @@ def prepare(part: Part, sources: list[int], columns: dict[int, pd.Series]) -> Pr
         raise DataError(
             f"Every term of '{part.restore(part.code)}' is constant. Check the formula."
         )
-    constant = [
-        name
-        for j, name in enumerate(names)
-        if j not in needed and re.fullmatch(r"`?I\([^:]*\)`?", name) and not np.ptp(terms[:, j])
-    ]
+    computed = {
+        name: terms[:, j] for j, name in enumerate(names) if re.fullmatch(r"`?I\([^:]*\)`?", name)
+    }
+    constant = [name for name, values in computed.items() if not np.ptp(values)]
+    if len(needed) < len(names):
+        covariates += _scores(computed, list(numeric.values()), covariates)
     kept = terms if len(needed) == len(names) else terms[:, needed]
     spare = {name: terms[:, j].copy() for j, name in enumerate(names) if j not in needed}
     return Prepared(covariates, kept, tuple(names[j] for j in needed), tuple(constant), spare)
@@ -117,10 +123,52 @@ def _numeric(name: str, values: Floats) -> Covariate:
     return Covariate(name, codes, None, levels, tuple(np.argsort(order).tolist()))
 
 
+def _varies(values: Floats) -> bool:
+    """By more than rounding."""
+    return bool(np.abs(values - values.mean()).max() > _ROUNDING * np.abs(values).max())
+
+
+def _scores(
+    computed: dict[str, Floats], columns: list[Floats], covariates: list[Covariate]
+) -> list[Covariate]:
+    """The terms such as I(sbp - dbp) that are linear in the columns. The learners may not get them,
+    so they are covariates, as they would be if they were columns."""
+    scores = [
+        _numeric(name.strip("`"), values)
+        for name, values in computed.items()
+        if _varies(values) and len(columns) not in independent([*columns, values])
+    ]
+    return [score for score in scores if not any(_same(score, other) for other in covariates)]
+
+
+def unrepeated(covariates: Iterable[Covariate]) -> tuple[Covariate, ...]:
+    """Without those that only recode an earlier one, and so would add nothing to a basis."""
+    kept: list[Covariate] = []
+    for covariate in covariates:
+        if not any(_same(covariate, earlier) for earlier in kept):
+            kept.append(covariate)
+    return tuple(kept)
+
+
 def _same(a: Covariate, b: Covariate) -> bool:
-    return (a.levels is None) == (b.levels is None) and all(
-        np.array_equal(a.codes[:rows], b.codes[:rows]) for rows in (64, None)
+    """Whether they have the same ranks, up or down, or the same levels under other labels."""
+    if a.levels is not None and b.levels is not None:
+        size = len(a.levels)
+        return size == len(b.levels) and all(
+            _determines(a.codes[:rows], b.codes[:rows], size) for rows in _FIRST_THEN_ALL
+        )
+    if a.distinct is None or b.distinct is None or len(a.distinct) != len(b.distinct):
+        return False
+    top = len(a.distinct) - 1
+    return all((a.codes[:rows] == b.codes[:rows]).all() for rows in _FIRST_THEN_ALL) or all(
+        (a.codes[:rows] == top - b.codes[:rows]).all() for rows in _FIRST_THEN_ALL
     )
+
+
+def _determines(codes: Ints, others: Ints, size: int) -> bool:
+    recoding = np.zeros(size, others.dtype)
+    recoding[codes] = others
+    return np.array_equal(recoding[codes], others)
 
 
 def independent(columns: list[Floats]) -> list[int]:
@@ -135,7 +183,7 @@ def independent(columns: list[Floats]) -> list[int]:
     terms = np.array(columns).T
     centred = terms - terms.mean(axis=0)
     scale = np.abs(centred).max(axis=0)
-    varies = scale > 1e-13 * np.abs(terms).max(axis=0)
+    varies = scale > _ROUNDING * np.abs(terms).max(axis=0)
     centred /= np.where(varies, scale, np.inf)
     remainder = centred.T @ centred
     floor = 1e-11 * np.diag(remainder).copy()

@@ -10,7 +10,7 @@ import pandas as pd
 
 from hoif._types import Floats, Ints, Mask
 from hoif.data.columns import Variable, check_index
-from hoif.data.covariates import Covariate
+from hoif.data.covariates import Covariate, unrepeated
 from hoif.errors import DataError, TooFewRows
 
 
@@ -18,7 +18,8 @@ from hoif.errors import DataError, TooFewRows
 class Sample:
     outcome: Variable
     treatment: Variable | None
-    covariates: tuple[Covariate, ...]
+    all_covariates: tuple[Covariate, ...]
+    """Each of the formula's that varies, for the tables and for finding one by its name."""
     terms: Floats
     """The formula's terms, which the learners see."""
     term_names: tuple[str, ...]
@@ -57,6 +58,11 @@ class Sample:
     @property
     def dropped(self) -> int:
         return len(self.source_index) - self.n - self.later_rows
+
+    @cached_property
+    def covariates(self) -> tuple[Covariate, ...]:
+        """Those that the estimator uses."""
+        return unrepeated(self.all_covariates)
 
     @cached_property
     def weights(self) -> Floats | None:

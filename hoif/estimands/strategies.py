@@ -157,10 +157,9 @@ def _require_measured(name: str, condition: str, visits: Visits) -> None:
 
 def _columns(visits: Visits) -> dict[str, np.ndarray]:
     sample, time = visits.sample, visits.sample.extras["time"]
-    # A column with the ranks of another, as cd4 has those of its log, is kept only as a term.
     found = {name.strip("`"): sample.terms[:, j] for j, name in enumerate(sample.term_names)}
     found[time.name] = time.values
-    for covariate in sample.covariates:
+    for covariate in sample.all_covariates:
         values = covariate.distinct if covariate.levels is None else _values(covariate.levels)
         found[covariate.name] = np.asarray(values)[covariate.codes]
     return found

@@ -60,7 +60,7 @@ class Visits:
 
     @cached_property
     def baseline(self) -> list[Covariate]:
-        return [one for one in self.sample.covariates if not self.varies(one.codes)]
+        return [fixed for fixed in self.sample.all_covariates if not self.varies(fixed.codes)]
 
     def people(self) -> Sample:
         """A row for each person, which is what folds, weights and clusters apply to."""
@@ -73,7 +73,7 @@ class Visits:
             sample,
             outcome=replace(sample.outcome, values=outcome),
             treatment=Variable(sample.treatment.name, dose, None),
-            covariates=tuple(one.take(first) for one in self.baseline),
+            all_covariates=tuple(covariate.take(first) for covariate in self.baseline),
             terms=sample.terms[first],
             source_rows=sample.source_rows[first],
             extras={role: one.take(first) for role, one in sample.extras.items()},

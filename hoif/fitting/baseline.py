@@ -37,7 +37,7 @@ class _Line(NamedTuple):
 
 def baseline(sample: Sample, estimand: Estimand, balancing: Floats | None) -> Baseline | None:
     """`balancing` has each cohort's weights."""
-    covariates = estimand.described or sample.covariates
+    covariates = estimand.described or sample.all_covariates
     if not covariates:
         return None
     cohorts = estimand.cohorts or [Cohort("Everyone", np.ones(sample.n, bool))]

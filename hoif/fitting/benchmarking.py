@@ -69,7 +69,7 @@ def _named_sets(covariates: object) -> dict[str, list[str]]:
 
 
 def require_removable(sample: Sample, names: Sequence[str]) -> None:
-    known = [covariate.name for covariate in sample.covariates]
+    known = [covariate.name for covariate in sample.all_covariates]
     for name in names:
         if name not in known:
             hint = near_match(name, known) or f" They are {known}."
@@ -84,7 +84,7 @@ def require_removable(sample: Sample, names: Sequence[str]) -> None:
 def without(names: Sequence[str], sample: Sample) -> Sample:
     """The same rows, less those covariates and every term that is computed from them."""
     gone = {*names, *(f"{name} is missing" for name in names)}
-    columns = gone | {one.name for one in sample.covariates}
+    columns = gone | {covariate.name for covariate in sample.all_covariates}
     references = "|".join(map(re.escape, sorted(gone)))  # in R, a variable may be d$x or m[, 2]
 
     def variables(code: str, in_r: bool = False) -> set[str]:
@@ -104,9 +104,10 @@ def without(names: Sequence[str], sample: Sample) -> Sample:
     terms = dict(zip(sample.term_names, sample.terms.T, strict=True)) | sample.spare_terms
     left = [term for term in terms if not gone & variables(term)]
     kept = tuple(left[at] for at in independent([terms[term] for term in left]))
+    gone |= terms.keys() - left  # a term such as I(sbp - dbp) may be a covariate too
     return replace(
         sample,
-        covariates=tuple(one for one in sample.covariates if one.name not in gone),
+        all_covariates=tuple(other for other in sample.all_covariates if other.name not in gone),
         terms=np.column_stack([np.empty((sample.n, 0)), *(terms[term] for term in kept)]),
         term_names=kept,
     )

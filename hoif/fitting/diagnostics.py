@@ -94,7 +94,7 @@ def _balance(sample: Sample, weights: Floats) -> StoredTable:
 
 
 def _differences(sample: Sample, contrasts: Floats) -> Iterator[tuple[str, Floats]]:
-    for covariate in sample.covariates:
+    for covariate in sample.all_covariates:
         if covariate.distinct is not None:
             values = covariate.distinct[covariate.codes]
             yield covariate.name, contrasts @ (values - values.mean()) / values.std()

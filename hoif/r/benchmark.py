@@ -24,7 +24,7 @@ def benchmarks(
         )
     model = analysis.model(data)
     assert isinstance(model, Benchmarked)
-    known = [covariate.name for covariate in model._sample.covariates]
+    known = [covariate.name for covariate in model._sample.all_covariates]
     covariates = {
         label: [one for name, calls in own.items() for one in _covariates(name, calls, known)]
         for label, own in sets.items()

@@ -161,9 +161,10 @@ def test_constant_duplicated_and_huge_covariates(data, learner):
     assert_same(fit(data, FORMULA + " + one + word + twin", learner=learner, folds=2), plain, 1e-6)
 
 
-def test_collinear_covariates(data):
-    plain, result = fit(data), fit(data.assign(both=data.x - 2 * data.u), FORMULA + " + both")
-    assert_same(result, plain)
+def test_a_collinear_covariate_changes_nothing_for_a_linear_learner(data):
+    options = {"order": 1, "folds": np.arange(len(data)) % 2, "repeats": 1}
+    with_both = fit(data.assign(both=data.x - 2 * data.u), FORMULA + " + both", **options)
+    assert_same(with_both, fit(data, **options))
 
 
 @pytest.mark.parametrize("learner", ["glm", "gbm", "auto"])

@@ -257,7 +257,7 @@ def _over_time(
         warnings=(*checks.warnings(visits, strategies, is_event), *unused),
         cells=cells,
         cohorts=[Cohort(one.name, rows) for one, rows in zip(strategies, cells, strict=True)],
-        described=[covariate.take(visits.grid[0]) for covariate in sample.covariates],
+        described=[covariate.take(visits.grid[0]) for covariate in sample.all_covariates],
         unadjusted=() if is_event else [(last, rows) for rows in cells],
     )
 
@@ -288,7 +288,8 @@ def _facts(visits: Visits, is_event: bool, lags: int) -> Iterator[tuple[str, str
     yield "People", f"{people}, of whom {people - known} are censored"
     yield "Periods", f"{last + 1}, from {visits.label(0)} to {visits.label(last)}"
     yield "Baseline", f"{listed(visits.baseline)} (the same in all of a person's rows)"
-    yield "Time-varying", listed(visits.changing)
+    covariates = visits.sample.all_covariates
+    yield "Time-varying", listed([each for each in covariates if visits.varies(each.codes)])
     history = "the last treatment"
     if lags:
         earlier = "the period before" if lags == 1 else f"the {lags} periods before"

@@ -259,7 +259,7 @@ def _status(sample: Sample, own: Own) -> Status:
 
 
 def _times(sample: Sample, status: Status, horizon: object) -> Times:
-    if any(covariate.name == status.name for covariate in sample.covariates):
+    if any(covariate.name == status.name for covariate in sample.all_covariates):
         raise DataError(f"The status {status.name!r} is also a covariate. Remove it from them.")
     lacking = sample.missing_counts.get(sample.outcome.name, 0)
     if lacking > sample.n / 20 and not (status.codes == CENSORED).any():
