@@ -4,7 +4,8 @@ A draw is a donor row, so a filled column holds only values that it really has.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +17,9 @@ _SWEEPS = 3  # the first is sequential, which is already right for columns that 
 _SWEEPS_OVER_TIME = 6
 _MOST_PRODUCTS = 150
 _OPTIONAL_PENALTY = 2.0  # rows, for each such term: together they may explain about a third
+_STRATUM_PENALTY = 5.0  # rows
+_FEWEST_IN_STRATUM = 10  # rows; a smaller one's term would mostly fit their noise
+_MOST_STRATA = 200
 
 
 @dataclass(frozen=True)
@@ -23,11 +27,23 @@ class Layout:
     """Which rows belong together."""
 
     units: Ints | None = None
-    """People or clusters. A column that is constant within them stays so."""
+    """People or clusters, resampled whole. A column that is constant within them stays so."""
     neighbours: Sequence[Ints] = ()
     """In long data, each row's previous and next row; -1 if there is none."""
     turns: Ints | None = None
     """Rows that are neighbours are drawn in different turns."""
+    strata: Ints | None = None
+    """A survey's. Every sample would have the same ones, so they predict and are not resampled."""
+
+    @cached_property
+    def stratum_terms(self) -> list[Floats]:
+        """Indicators of the larger strata, divided by the root of their penalty."""
+        if self.strata is None:
+            return []
+        sizes = np.bincount(self.strata)
+        largest = np.argsort(-sizes, kind="stable")[:_MOST_STRATA]
+        largest = largest[sizes[largest] >= _FEWEST_IN_STRATUM]
+        return [(self.strata[:, None] == largest) / np.sqrt(_STRATUM_PENALTY)]
 
 
 @dataclass(frozen=True)
@@ -54,13 +70,19 @@ class Equations:
         sweeps = _SWEEPS_OVER_TIME if self.layout.neighbours else _SWEEPS if len(gaps) > 1 else 1
         for _ in range(sweeps):
             for name in gaps:
-                column, is_trait = columns[name], self._is_trait(columns[name])
-                for wanted in self._turns(column, is_trait):
-                    predictors = self._predictors(name, current, is_trait)
-                    step = self._step_by_unit if is_trait else self._step
+                column, equations = columns[name], self._suited_to(columns[name])
+                is_trait = equations._is_trait(column)
+                for wanted in equations._turns(column, is_trait):
+                    predictors = equations._predictors(name, current, is_trait)
+                    step = equations._step_by_unit if is_trait else equations._step
                     donors[name][wanted] = step(column, predictors, wanted, rng)
                     current[name] = column.take(donors[name])
         return donors
+
+    def _suited_to(self, column: Features) -> "Equations":
+        """A property of the strata themselves has one value for each, so they are its units."""
+        by_stratum = replace(self, layout=Layout(units=self.layout.strata))
+        return by_stratum if self.layout.units is None and by_stratum._is_trait(column) else self
 
     def _turns(self, column: Features, is_trait: bool) -> list[Ints]:
         turns, rows = self.layout.turns, np.flatnonzero(column.absent)
@@ -112,7 +134,7 @@ class Equations:
         ends = [one for key, one in current.items() if key != name and key in self.outcomes]
         outcomes, mains = (joined([one.main for one in kind]) for kind in (ends, others))
         core = joined([self.treatment, outcomes, products(self.treatment, outcomes)])
-        essential = [one.curved for one in ends]
+        essential = [end.curved for end in ends] + self.layout.stratum_terms
         optional = [one.curved for one in others]
         for modifier in (self.treatment, outcomes):
             if modifier.shape[1] * mains.shape[1] <= _MOST_PRODUCTS:

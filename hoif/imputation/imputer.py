@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hoif._resources import reproducible
-from hoif._types import Floats, Ints
+from hoif._types import Floats
 from hoif.data import notes
 from hoif.data.columns import Variable, check_index, check_levels, clean, is_categorical
 from hoif.data.gaps import Gap, completed, covariate_columns
@@ -41,14 +41,8 @@ class Clues:
         return cls(
             outcomes={"outcome": sample.outcome.values, **own},
             treatments=[sample.treatment] if sample.treatment else [],
-            layout=Layout(units=_units(sample)),
+            layout=Layout(units=sample.clusters, strata=sample.strata),
         )
-
-
-def _units(sample: Sample) -> Ints | None:
-    if sample.clusters is None and sample.strata is not None:
-        return pd.factorize(sample.strata)[0]
-    return sample.clusters
 
 
 class Imputer:

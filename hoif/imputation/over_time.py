@@ -47,6 +47,8 @@ def of_visits(sample: Sample, grid: Ints, person: Ints, period: Ints, is_event: 
         treatments=[
             Variable("", np.nan_to_num(one, nan=now.min() - 1), None) for one in treatments
         ],
-        layout=Layout(units=person, neighbours=(before, after), turns=period % 2),
+        layout=Layout(
+            units=person, neighbours=(before, after), turns=period % 2, strata=sample.strata
+        ),
         others={"period": 1.0 * period, "periods to come": length[person] - 1.0 - period},
     )
