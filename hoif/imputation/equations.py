@@ -154,8 +154,18 @@ class Equations:
             changing = mains[:, (mains[rows] != mains)[rows >= 0].any(axis=0)]
             both = np.hstack([np.ones((len(rows), 1)), own, changing])
             found.append(both[rows] * (rows >= 0)[:, None])
-        if units is not None and not found:
+        # Beside a term for each cluster, the others' mean would give away a row's own value.
+        if units is not None and not found and not _tell_apart(mains, units):
             counts = np.bincount(units, ~column.absent)[units] - ~column.absent
             totals = np.bincount(units)[units, None] * unit_means(column.main, units)
             found.append((totals - column.main) / (counts[:, None] + 1))
         return found
+
+
+def _tell_apart(terms: Floats, units: Ints) -> bool:
+    """Whether the terms that are constant within units give each unit a level of its own."""
+    _, first, unit = np.unique(units, return_index=True, return_inverse=True)
+    if terms.shape[1] < len(first) - 1:
+        return False
+    traits = terms[first][:, (terms == terms[first][unit]).all(axis=0)]
+    return bool(np.linalg.matrix_rank(np.c_[np.ones(len(first)), traits]) == len(first))

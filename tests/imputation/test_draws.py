@@ -132,3 +132,12 @@ def test_a_clusters_other_rows_inform_the_draw():
     x = 2 * rng.normal(size=100)[units] + rng.normal(size=2000)
     frame = pd.DataFrame({"x": np.where(absent, np.nan, x), "y": rng.normal(size=2000)})
     assert np.corrcoef(imputed(frame, "x", Layout(units=units))[absent], x[absent])[0, 1] > 0.7
+
+
+def test_a_site_that_is_both_cluster_and_covariate_keeps_the_association():
+    rng, site = np.random.default_rng(0), np.arange(1000) // 25
+    x, absent = rng.normal(size=1000), rng.random(1000) < 0.4
+    y = x + rng.normal(size=1000)
+    frame = pd.DataFrame({"x": np.where(absent, np.nan, x), "y": y, "site": pd.Categorical(site)})
+    filled = imputed(frame, "x", Layout(units=site))
+    assert np.corrcoef(filled[absent], y[absent])[0, 1] > 0.6
