@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 from scipy.special import expit, logit, softmax
 
 from benchmarks import populations
-from benchmarks.populations import standardised
+from benchmarks.populations import log_uniform, standardised
 
 OUTCOMES = ("continuous", "binary", "rare", "skewed")
 CLUSTERINGS = ("sites", "adjusted sites", "visits", "treated clusters")
@@ -24,7 +24,7 @@ _OPTION_SHARE = 0.2
 class Study:
     data: pd.DataFrame
     formula: str
-    options: dict[str, str]
+    options: dict[str, Any]
     """For `ATE.from_formula`."""
     parameter: str
     truth: float
@@ -68,12 +68,8 @@ class Law:
         return 1.0 * (rng.random(len(mean)) < mean)
 
 
-def _log_uniform(rng: np.random.Generator, low: float, high: float) -> int:
-    return round(np.exp(rng.uniform(np.log(low), np.log(high))))
-
-
 def law_of(rng: np.random.Generator, n: int, is_real: bool, arms: int) -> Law:
-    count = _log_uniform(rng, 3, 50)
+    count = log_uniform(rng, 3, 50)
     x = populations.real(rng, count) if is_real else populations.simulated(rng, count)
     shared = populations.pieces(rng, x, rng.integers(2, 7))
 
@@ -100,13 +96,13 @@ def _clusters(rng: np.random.Generator, n: int, clustering: str) -> np.ndarray:
     if clustering == "none":
         return np.arange(n)
     most = 200 if clustering == "treated clusters" else min(100, n / 15)
-    count = _log_uniform(rng, 40 if clustering == "treated clusters" else 20, min(most, n / 5))
+    count = log_uniform(rng, 40 if clustering == "treated clusters" else 20, min(most, n / 5))
     return rng.choice(count, n, p=np.linspace(1, 3, count) / (2 * count))
 
 
 def draw(seed: int) -> Study:
     rng = np.random.default_rng([seed, 2026])
-    n, is_real = _log_uniform(rng, 300, 10_000), rng.random() < 0.35
+    n, is_real = log_uniform(rng, 300, 10_000), rng.random() < 0.35
     weights, clustered, three_arms, subgroups, missing = rng.random(5) < _OPTION_SHARE
     clustering = str(rng.choice(CLUSTERINGS)) if clustered else "none"
     law = law_of(rng, n, is_real, 3 if three_arms else 2)
@@ -177,6 +173,7 @@ def draw(seed: int) -> Study:
             "three_arms": three_arms,
             "subgroups": subgroups,
             "missing": missing,
+            "oracle_error": float(totals.sum() / share.sum()),
         },
     )
 

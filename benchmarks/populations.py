@@ -54,6 +54,10 @@ def simulated(rng: np.random.Generator, count: int, rows: int = ROWS) -> pd.Data
     return pd.DataFrame(columns)
 
 
+def log_uniform(rng: np.random.Generator, low: float, high: float) -> int:
+    return round(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
 def standardised(values: np.ndarray) -> np.ndarray:
     return (values - values.mean()) / max(values.std(), 1e-12)
 
