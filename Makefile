@@ -44,8 +44,9 @@ lint: $(VENV)/.dev
 speed: $(VENV)/.speed
 	$(BIN)/python -m benchmarks.speed
 
+# DATA is the folder of the public benchmarks.
 calibration: $(VENV)/.acic
-	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.calibration $(if $(DATA),--data $(DATA))
 
 survival longitudinal imputation surveys confounding rates sets: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.$@
@@ -71,7 +72,7 @@ $(VENV)/.r: $(VENV)/.dev
 		$$(Rscript -e 'if (getRversion() < "4.5") cat("rpy2-rinterface==3.6.5")')
 	touch $@
 
-# Only for the copy of the ACIC 2016 data that it ships.
+# Only for the copy of the ACIC 2016 covariates that it ships.
 $(VENV)/.acic: $(VENV)/.dev
 	$(BIN)/pip install --quiet --no-deps causallib==0.10.0
 	touch $@

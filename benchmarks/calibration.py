@@ -1,7 +1,7 @@
 """Run every simulation of docs/validation-tables.md, and rewrite its tables. Safe to interrupt.
 
 Replicates are kept in benchmarks/results, which is not committed, and a later run adds only those
-that are missing. After a change to the estimator, delete all but the release's.
+that are missing. After a change to the estimator, delete them.
 """
 
 import argparse
@@ -12,12 +12,24 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks import named, named_report, pages, release, seeds, unseen, unseen_report
+from benchmarks import (
+    families_report,
+    named,
+    named_report,
+    pages,
+    public,
+    seeds,
+    unseen,
+    unseen_report,
+)
+from benchmarks.families import FAMILIES
 
 RESULTS = Path(__file__).parent / "results"
 PAGE = Path(__file__).parents[1] / "docs" / "validation-tables.md"
-LAWS = {"glm": 1020, "auto": 1020}
-PARTS = ("laws", "acic", "seeds", "named", "release")
+LAWS = 500
+LAWS_IN_FAMILY = 200
+LEARNERS = ("auto", "glm")
+PARTS = ("laws", "families", "blind", "public", "seeds", "named")
 
 
 def _stored(name: str) -> pd.DataFrame:
@@ -25,22 +37,22 @@ def _stored(name: str) -> pd.DataFrame:
     return pd.read_csv(path) if path.exists() else pd.DataFrame()
 
 
-def _run(part: str, jobs: int, deadline: float) -> None:
+def _run(part: str, jobs: int, deadline: float, data: Path | None) -> None:
     def options(name: str) -> list[str]:
         minutes = (deadline - time.monotonic()) / 60
         return [f"--results={RESULTS / name}.csv", f"--jobs={jobs}", f"--minutes={minutes}"]
 
-    acic = ["acic", "auto", str(unseen.ACIC_SETS)]
     if part == "laws":
-        for learner, count in LAWS.items():
-            unseen.main(["laws", learner, str(count), *options("laws")])
-    elif part == "acic":
-        unseen.main([*acic, *options("acic")])
+        unseen.main([str(LAWS), *options("laws"), "--learners", *LEARNERS])
+    elif part in ("families", "blind"):
+        names = FAMILIES if part == "families" else [unseen.BLIND]
+        unseen.main([str(LAWS_IN_FAMILY), *options("families"), "--families", *names])
+    elif part == "public" and data:
+        public.main([str(data), *options("public")])
+    elif part == "public":
+        print("The public benchmarks were not run: give their folder as --data.")
     elif part == "named":
         named.main(options("named"))
-    elif part == "release":
-        unseen.in_release(["laws", "glm", str(LAWS["glm"]), *options("laws-release")])
-        unseen.in_release([*acic, *options("acic-release")])
     else:
         done = _stored("seeds")
         have = set(zip(done.study, done.seed, strict=True)) if len(done) else set()
@@ -58,15 +70,13 @@ def _with_misses(section: str, misses: Iterable[str]) -> str:
 
 def sections() -> Iterator[str]:
     """Those whose replicates are stored. The page keeps the others as they are."""
-    laws, earlier, spread = (_stored(name) for name in ("laws", "laws-release", "seeds"))
-    if len(laws) and set(laws.learner) == set(LAWS):
+    laws, others, sets, spread = map(_stored, ("laws", "families", "public", "seeds"))
+    if len(laws):
         yield _with_misses(unseen_report.law_tables(laws), unseen_report.misses(laws))
-    if len(laws) and len(earlier):
-        table = unseen_report.release_table(laws, earlier)
-        yield _with_misses(table, unseen_report.release_misses(laws, earlier))
-    acic = {"default": _stored("acic"), f"{release.COMMIT}'s default": _stored("acic-release")}
-    if len(acic["default"]):
-        yield unseen_report.acic_table(acic)
+    if len(others):
+        yield _with_misses(families_report.table(others), families_report.misses(others))
+    if len(sets):
+        yield _with_misses(public.table(sets), public.misses(sets))
     if len(spread):
         yield _with_misses(seeds.table(spread), seeds.misses(spread))
     if len(replicates := named.stored(RESULTS / "named.csv")):
@@ -79,10 +89,11 @@ def main() -> None:
     parser.add_argument("--only", nargs="*", choices=PARTS, default=PARTS, help="parts to run")
     parser.add_argument("--minutes", type=float, default=inf, help="stop after this long")
     parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--data", type=Path, help="the folder of the public benchmarks")
     arguments = parser.parse_args()
     deadline = time.monotonic() + 60 * arguments.minutes
     for part in arguments.only:
-        _run(part, arguments.jobs, deadline)
+        _run(part, arguments.jobs, deadline, arguments.data)
     for section in sections():
         pages.replace_section(PAGE, section)
 

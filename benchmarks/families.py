@@ -177,6 +177,5 @@ def draw(family: str, seed: int) -> Study:
             "covariates": x.shape[1],
             "outcome": outcome,
             "has_no_bias": plan.is_linear or not any(plan.steepness),
-            "oracle_error": float(influence.sum()),
         },
     )

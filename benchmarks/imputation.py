@@ -146,6 +146,7 @@ def _lines(rows: pd.DataFrame) -> Iterator[tuple[str, dict[str, float]]]:
         for method in _METHODS:
             own = rows[(rows.confounding == confounding) & (rows.method == method)].dropna()
             figures = {"laws": len(own), "coverage %": 100 * (own.z.abs() <= _Z).mean()}
+            figures["SE / RMSE"] = own.width.mean() / np.sqrt(own.square.mean())
             figures |= {"bias": own.z.mean(), "RMSE": np.sqrt(own.square.mean())}
             yield f"{confounding}, {method}", figures | {"width": own.width.mean()}
 

@@ -173,7 +173,6 @@ def draw(seed: int) -> Study:
             "three_arms": three_arms,
             "subgroups": subgroups,
             "missing": missing,
-            "oracle_error": float(totals.sum() / share.sum()),
         },
     )
 

@@ -9,17 +9,19 @@ import pandas as pd
 import hoif
 from benchmarks import longitudinal_laws, pages
 from benchmarks.longitudinal_laws import OUTCOMES, SCENARIOS, Study
+from benchmarks.shapes import CONFOUNDING
 from benchmarks.unseen import FIRST_SEED
 
-_COUNTS = {"glm": 480, "auto": 20}
+_COUNTS = {"auto": 300, "glm": 120}
+_LARGEST = {"auto": (3000, 8), "glm": (8000, 12)}  # people and periods; the default learner is slow
 _Z = 1.959964
 
 
-def _fit(study: Study, learner: str) -> hoif.Result:
+def _fit(study: Study, learner: str, **options: int) -> hoif.Result:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         model = hoif.Longitudinal.from_formula(study.formula, study.data, **study.options)
-        return model.fit(learner=learner, progress=False)
+        return model.fit(learner=learner, progress=False, **options)
 
 
 def _figures(result: hoif.Result, study: Study) -> list[float]:
@@ -31,9 +33,9 @@ def _figures(result: hoif.Result, study: Study) -> list[float]:
 
 
 def replicate(seed: int, part: str) -> pd.DataFrame:
-    study, keys = longitudinal_laws.draw(seed), ["error", "se", "band"]
+    study, keys = longitudinal_laws.draw(seed, largest=_LARGEST[part]), ["error", "se", "band"]
     try:
-        result = _fit(study, part)
+        result = _fit(study, part, repeats=1)
         found = [*_figures(result, study), *_figures(result.first_order, study)]
     except hoif.DataError:  # as when too few people follow a strategy
         found = [np.nan] * 6
@@ -46,6 +48,7 @@ def _summary(rows: pd.DataFrame, prefix: str = "") -> dict[str, float]:
     return {
         "laws": len(rows),
         "coverage %": 100 * (z.abs() <= _Z).mean(),
+        "SE / RMSE": pages.se_over_rmse(rows[f"{prefix}error"], rows[f"{prefix}se"], rows.first_se),
         "bias": z.mean(),
         "band %": 100 * rows[f"{prefix}band"].mean(),
         "width": (rows[f"{prefix}se"] / rows.first_se).mean(),
@@ -56,6 +59,8 @@ def _slices(rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
     yield "all", rows
     yield from ((one, rows[rows.scenario == one]) for one in SCENARIOS)
     yield from ((f"{one} outcome", rows[rows.outcome == one]) for one in OUTCOMES)
+    for confounding in CONFOUNDING:
+        yield confounding, rows[(rows.confounding == confounding) & (rows.scenario != "all right")]
     for low, high in ((2, 4), (5, 8), (9, 12)):
         yield f"{low} to {high} periods", rows[rows.periods.between(low, high)]
     yield "a rule", rows[rows.dynamic]

@@ -2,7 +2,8 @@
 
 Two markers respond to treatment and drive later treatment, dropping out and the outcome. A set of
 nuisances that is "right" is linear on the scale that learner="glm" fits. One that is "wrong" also
-has curves, steps and products, which the two sets share so that their biases add up.
+has curves, steps and products, or a bend along a score of the baseline covariates. The two sets
+share those, so that their biases add up.
 """
 
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from benchmarks import populations
+from benchmarks import populations, shapes
 from benchmarks.populations import standardised
 
 SCENARIOS = ("all right", "outcomes wrong", "weights wrong", "all wrong")
@@ -95,16 +96,26 @@ class Law:
         return pd.concat(visits) if visits else pd.DataFrame(), np.array(means)
 
 
-def draw(seed: int, n: int | None = None, periods: int | None = None) -> Study:
+def draw(
+    seed: int,
+    n: int | None = None,
+    periods: int | None = None,
+    largest: tuple[int, int] = (8000, 12),
+) -> Study:
+    """Unless given, the people and the periods are drawn, up to `largest`."""
     rng = np.random.default_rng([seed, 2028])
-    usual = round(np.exp(rng.uniform(np.log(1000), np.log(8000)))), int(rng.integers(2, 13))
+    usual = populations.log_uniform(rng, 1000, largest[0]), int(rng.integers(2, largest[1] + 1))
     n, periods = n or usual[0], periods or usual[1]
     x = populations.simulated(rng, rng.integers(3, 9), _ROWS)
+    bend = standardised(populations.pieces(rng, x, 3).sum(axis=0))
+    confounding = shapes.CONFOUNDING[seed % len(shapes.CONFOUNDING)]
+    if confounding != "pieces":
+        x, _, bend = shapes.score_confounding(rng, confounding, _ROWS)
     weights, is_absorbing, is_dynamic = rng.random(3) < [_OPTION_SHARE, 0.3, 0.5]
     law = Law(
         x=x,
         line=standardised(pd.get_dummies(x).to_numpy(float) @ _slopes(rng, x)),
-        bend=standardised(populations.pieces(rng, x, 3).sum(axis=0)).clip(-3, 3),
+        bend=bend.clip(-3, 3),
         periods=periods,
         outcome=str(rng.choice(OUTCOMES)),
         scenario=SCENARIOS[seed % len(SCENARIOS)],
@@ -122,6 +133,7 @@ def draw(seed: int, n: int | None = None, periods: int | None = None) -> Study:
     means = [law.run(np.random.default_rng(seed), everyone, one)[1] for one in strategies.values()]
     options = {"id": "id", "time": "visit", "strategies": strategies}
     traits = {"n": n, "periods": periods, "scenario": law.scenario, "outcome": law.outcome}
+    traits["confounding"] = confounding
     return Study(
         data=visits.reset_index(drop=True).join(people.reset_index(drop=True)),
         formula="y ~ a | m0 + m1 + " + " + ".join(x.columns),

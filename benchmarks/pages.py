@@ -19,6 +19,14 @@ def parser(description: str | None, results: Path) -> argparse.ArgumentParser:
     return found
 
 
+def done(results: Path) -> set[tuple[int, str]]:
+    """The seeds and parts that are stored."""
+    if not results.exists():
+        return set()
+    stored = pd.read_csv(results)
+    return set(zip(stored.seed, stored.part, strict=True))
+
+
 def run(arguments: argparse.Namespace, replicate: Callable, jobs: Iterable[tuple]) -> None:
     """Append each job's rows to the results, until the time is up."""
     deadline = time.monotonic() + 60 * arguments.minutes
@@ -55,6 +63,12 @@ def replace_section(page: Path, section: str) -> None:
     page.write_text(f"{before}{section}\n{mark}{after}")
 
 
+def se_over_rmse(error: pd.Series, se: pd.Series, yardstick: pd.Series) -> float:
+    """Above 1, the intervals are wider than the errors call for. `yardstick` puts different laws on
+    one scale."""
+    return (se / yardstick).mean() / ((error / yardstick) ** 2).mean() ** 0.5
+
+
 def coverage_table(lines: Mapping[str, Mapping[str, float]]) -> str:
     """Each line has "laws", some percentages with % in their names, and other figures."""
 
@@ -80,16 +94,14 @@ def random_laws(
     reader.add_argument("--only", nargs="*", choices=counts, default=list(counts))
     reader.add_argument("--first", type=int, default=first_seed, help="another leaves the page")
     reader.add_argument("--count", type=int, help="of laws in each part")
-    arguments, done = reader.parse_args(), set()
-    if arguments.results.exists():
-        stored = pd.read_csv(arguments.results)
-        done = set(zip(stored.seed, stored.part, strict=True))
+    arguments = reader.parse_args()
+    stored = done(arguments.results)
     jobs = [
         (arguments.first + number, part)
         for part in arguments.only
         for number in range(arguments.count or counts[part])
     ]
-    run(arguments, replicate, [job for job in jobs if job not in done])
+    run(arguments, replicate, [job for job in jobs if job not in stored])
     text = report(pd.read_csv(arguments.results))
     if arguments.first == first_seed:
         rewrite(here.parent / "docs" / f"{name}-validation.md", f"benchmarks/{name}.py", text)

@@ -123,6 +123,16 @@ def code_line(rng: np.random.Generator, x: pd.DataFrame) -> Shape:
     return _with_background(rng, x, standardised(shared), standardised(shared))
 
 
+CONFOUNDING = ("pieces", "severity score", "count of codes")
+
+
+def score_confounding(rng: np.random.Generator, kind: str, rows: int) -> Shape:
+    """For the studies over time: covariates with a bend along a score of one of those kinds."""
+    if kind == "severity score":
+        return severity(rng, populations.simulated(rng, log_uniform(rng, 8, 16), rows))
+    return code_count(rng, codes(rng, log_uniform(rng, 15, 40), rows))
+
+
 def learned(rng: np.random.Generator) -> Shape:
     """A forest or a network learns two of NHEFS's columns from the others. The population is the
     cohort with its measurements blurred, so that no row recurs."""

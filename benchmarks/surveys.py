@@ -64,7 +64,7 @@ def replicate(seed: int, part: str) -> pd.DataFrame:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         model = hoif.ATE.from_formula(formula, data, weights="w", groups="unit", strata="stratum")
-        result = model.fit(learner=part, progress=False)
+        result = model.fit(learner=part, repeats=1, progress=False)
     for prefix, one in (("", result), ("first_", result.first_order)):
         low, high = one.conf_int().loc["ATE"]
         figures |= {
@@ -79,6 +79,7 @@ def _summary(rows: pd.DataFrame) -> dict[str, float]:
     return {
         "laws": len(rows),
         "coverage %": 100 * (z.abs() <= _Z).mean(),
+        "SE / RMSE": pages.se_over_rmse(rows.error, rows.se, rows.first_se),
         "bias": z.mean(),
         "order 1's coverage %": 100 * (first.abs() <= _Z).mean(),
     }

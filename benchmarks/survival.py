@@ -9,12 +9,12 @@ import pandas as pd
 
 import hoif
 from benchmarks import pages, survival_laws
+from benchmarks.shapes import CONFOUNDING
 from benchmarks.survival_laws import GRID, SCENARIOS, Study
 from benchmarks.unseen import FIRST_SEED
 from hoif.estimands import periods
 
-_COUNTS = {"glm": 750, "auto": 100, "finer": 40, "finer, large": 4}
-_LARGE = 50_000
+_COUNTS = {"auto": 300, "glm": 150, "finer": 20}
 _FINER = 5  # times as many periods
 _OPTIONS = ("weights", "clusters", "three_arms", "subgroups", "entry")
 _Z = 1.959964
@@ -24,7 +24,7 @@ def _fit(study: Study, **options: object) -> hoif.Result:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         model = hoif.Survival.from_formula(study.formula, study.data, **study.options)
-        return model.fit(progress=False, **options)
+        return model.fit(repeats=1, progress=False, **options)
 
 
 def _figures(result: hoif.Result, study: Study) -> dict[str, float]:
@@ -45,14 +45,14 @@ def _figures(result: hoif.Result, study: Study) -> dict[str, float]:
 
 
 def replicate(seed: int, part: str) -> pd.DataFrame:
-    """A "finer" part puts a fit with many more periods in the place of the first-order one."""
-    study = survival_laws.draw(seed, _LARGE if part == "finer, large" else None)
+    """The "finer" part puts a fit with many more periods in the place of the first-order one."""
+    study = survival_laws.draw(seed)
     keys = ["rd", "rd_se", "rmst", "rmst_se", "rd_band", "risk_band"]
     try:
-        if part.startswith("finer"):
-            result = _fit(study, learner="glm", repeats=1)
+        if part == "finer":
+            result = _fit(study, learner="glm")
             with patch.object(periods, "CUTS", _FINER * periods.CUTS):
-                other = _fit(study, learner="glm", repeats=1)
+                other = _fit(study, learner="glm")
         else:
             result = _fit(study, learner=part)
             other = result.first_order
@@ -67,7 +67,11 @@ def figures(rows: pd.DataFrame, prefix: str = "") -> dict[str, float]:
     found = {"laws": len(rows)}
     for key in ("rd", "rmst"):
         z = rows[prefix + key] / rows[f"{prefix}{key}_se"]
-        found |= {f"{key} %": 100 * (z.abs() <= _Z).mean(), f"{key} bias": z.mean()}
+        ratio = pages.se_over_rmse(
+            rows[prefix + key], rows[f"{prefix}{key}_se"], rows[f"other_{key}_se"]
+        )
+        found[f"{key} %"] = 100 * (z.abs() <= _Z).mean()
+        found |= {f"{key} SE / RMSE": ratio, f"{key} bias": z.mean()}
     found |= {f"{key} band %": 100 * rows[f"{prefix}{key}_band"].mean() for key in ("rd", "risk")}
     for key in ("rd", "rmst"):
         found[f"{key} width"] = (rows[f"{prefix}{key}_se"] / rows[f"other_{key}_se"]).mean()
@@ -78,6 +82,8 @@ def _slices(rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
     yield "all", rows
     for scenario in SCENARIOS:
         yield scenario, rows[rows.scenario == scenario]
+    for confounding in CONFOUNDING:
+        yield confounding, rows[(rows.confounding == confounding) & (rows.scenario != "all right")]
     yield "500 to 1,499 rows", rows[rows.n < 1500]
     yield "1,500 to 3,999 rows", rows[rows.n.between(1500, 3999)]
     yield "4,000 to 10,000 rows", rows[rows.n >= 4000]
@@ -91,24 +97,24 @@ def _coverage(rows: pd.DataFrame) -> str:
     return pages.coverage_table(lines).replace("| rd ", "| RD ").replace("| rmst ", "| RMST ")
 
 
-def _discretising(stored: pd.DataFrame) -> str:
+def _discretising(rows: pd.DataFrame) -> str:
     cells = []
-    for part, size in (("finer", "500 to 10,000"), ("finer, large", f"{_LARGE:,}")):
-        rows = stored[stored.part == part]
-        for key in ("rd", "rmst") if len(rows) else ():
-            gaps = (rows[key] - rows[f"other_{key}"]) / rows[f"{key}_se"]
-            numbers = gaps.mean(), np.sqrt(np.mean(gaps**2)), gaps.abs().max()
-            cells.append([size, str(len(rows)), key.upper(), *(f"{x:.3f}" for x in numbers)])
-    return pages.markdown(["rows", "laws", "", "mean", "root mean square", "largest"], cells)
+    for key in ("rd", "rmst"):
+        gaps = (rows[key] - rows[f"other_{key}"]) / rows[f"{key}_se"]
+        numbers = gaps.mean(), np.sqrt(np.mean(gaps**2)), gaps.abs().max()
+        cells.append([key.upper(), str(len(rows)), *(f"{x:.3f}" for x in numbers)])
+    return pages.markdown(["", "laws", "mean", "root mean square", "largest"], cells)
 
 
 def report(stored: pd.DataFrame) -> str:
     fitted, sections = stored.dropna(subset="rd"), []
-    for learner in ("glm", "auto"):
+    for learner in ("auto", "glm"):
         if len(rows := fitted[fitted.part == learner]):
             refused = (stored.part == learner).sum() - len(rows)
             sections += [f'## `learner="{learner}"`', _coverage(rows), f"Refused: {refused}."]
-    return "\n\n".join([*sections, "## The error from cutting time", _discretising(fitted)])
+    if len(rows := fitted[fitted.part == "finer"]):
+        sections += ["## The error from cutting time", _discretising(rows)]
+    return "\n\n".join(sections)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,9 @@
 """A new random study of time to an event for every seed, with its true curves.
 
 Time is continuous and the horizon is 1. A nuisance that is "right" is linear on the scale that
-learner="glm" fits. One that is "wrong" also has curves, steps and products, which the wrong ones
-share so that their biases add up; a wrong hazard is not proportional either.
+learner="glm" fits. One that is "wrong" also has curves, steps and products, or a bend along a
+score, which the wrong ones share so that their biases add up; a wrong hazard is not proportional
+either.
 """
 
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import expit, logit, softmax
 
-from benchmarks import populations
+from benchmarks import populations, shapes
 from benchmarks.populations import standardised
 
 SCENARIOS = ("all right", "hazards wrong", "propensity wrong", "censoring wrong", "all wrong")
@@ -84,14 +85,18 @@ class Law:
     censoring: Hazard
 
 
-def _law(rng: np.random.Generator, n: int, scenario: str, arms: int) -> Law:
+def _law(rng: np.random.Generator, n: int, scenario: str, arms: int, confounding: str) -> Law:
     count = round(np.exp(rng.uniform(np.log(3), np.log(30))))
     is_real = rng.random() < 0.35
     x = populations.real(rng, count) if is_real else populations.simulated(rng, count, _ROWS)
+    bends = None
+    if confounding != "pieces":
+        x, *bends = shapes.score_confounding(rng, confounding, _ROWS)
     terms = pd.get_dummies(x).to_numpy(float)
     terms = np.array([standardised(column) for column in terms.T])
     terms = terms[np.abs(terms).max(axis=1) < max(6, np.abs(terms).max(axis=1).min() + 1)]
-    shared, none = populations.pieces(rng, x, rng.integers(2, 7)), np.zeros(len(x))
+    shared = np.array(bends) if bends else populations.pieces(rng, x, rng.integers(2, 7))
+    none = np.zeros(len(x))
 
     def line() -> np.ndarray:
         return standardised(rng.normal(size=len(terms)) * rng.random(len(terms)) ** 2 @ terms)
@@ -100,9 +105,9 @@ def _law(rng: np.random.Generator, n: int, scenario: str, arms: int) -> Law:
         linear = standardised(common + 0.7 * line())
         if scenario not in ("all wrong", f"{nuisance} wrong"):
             return linear
-        confounding = standardised(rng.uniform(0.3, 1, len(shared)) @ shared)
+        curved = standardised(rng.uniform(0.3, 1, len(shared)) @ shared)
         own = standardised(populations.pieces(rng, x, 2).sum(axis=0))
-        return standardised(confounding + 0.4 * own + 0.5 * linear).clip(-3.5, 3.5)
+        return standardised(curved + 0.4 * own + 0.5 * linear).clip(-3.5, 3.5)
 
     common, is_wrong = line(), scenario in ("all wrong", "hazards wrong")
     preference = rng.uniform(0.5, 1.0) * function("propensity") + logit(rng.uniform(0.25, 0.6))
@@ -127,7 +132,8 @@ def draw(seed: int, n: int | None = None) -> Study:
     n, scenario = n or usual, SCENARIOS[seed % len(SCENARIOS)]
     weights, clustered, three_arms, subgroups, delayed = rng.random(5) < _OPTION_SHARE
     delayed, doses = delayed and not clustered, np.linspace(0, 1, 3 if three_arms else 2)
-    law = _law(rng, n, scenario, len(doses))
+    confounding = shapes.CONFOUNDING[seed % len(shapes.CONFOUNDING)]
+    law = _law(rng, n, scenario, len(doses), confounding)
     size = len(law.x)
     sampling = 0.2 + expit(populations.piece(rng, law.x)) if weights else np.ones(size)
     subgroup = (law.event.score + 2 * rng.normal(size=size) > 0.3) & subgroups
@@ -161,7 +167,14 @@ def draw(seed: int, n: int | None = None) -> Study:
         options={"horizon": 1, "event": 1, **options},
         names=_names(three_arms, f"v={wanted:d}" if subgroups else ""),
         risks=_truth(law, np.flatnonzero(subgroup == wanted), on_time, clustered),
-        traits={"n": n, "scenario": scenario, **traits, "subgroups": subgroups, "entry": delayed},
+        traits={
+            "n": n,
+            "scenario": scenario,
+            "confounding": confounding,
+            **traits,
+            "subgroups": subgroups,
+            "entry": delayed,
+        },
     )
 
 

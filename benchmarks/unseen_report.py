@@ -1,16 +1,15 @@
-"""Tables and targets for the random laws and the ACIC data sets."""
+"""Tables and targets for the random laws."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from benchmarks import release
 from benchmarks.laws import CLUSTERINGS, OUTCOMES
 from benchmarks.pages import markdown
+from benchmarks.unseen import Z
 
-_Z = 1.959964
-_HEADER = ["laws", "coverage %", "bias, in SEs", "RMSE", "SE / RMSE"]
+HEADER = ["laws", "coverage %", "bias, in SEs", "RMSE", "SE / RMSE"]
 _OPTIONS = ["weights", "three_arms", "subgroups", "missing"]
 
 
@@ -47,7 +46,7 @@ def figures(rows: pd.DataFrame, prefix: str = "") -> pd.Series:
     return pd.Series(
         {
             "laws": len(rows),
-            "coverage": (error.abs() <= _Z * se).mean(),
+            "coverage": (error.abs() <= Z * se).mean(),
             "bias": (error / se).mean(),
             "rmse": rmse,
             "se_ratio": (se / rows.oracle_se).mean() / rmse,
@@ -56,15 +55,9 @@ def figures(rows: pd.DataFrame, prefix: str = "") -> pd.Series:
     )
 
 
-def _paired(laws: pd.DataFrame, earlier: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Today's and the release's fits with "glm", on the laws that both have."""
-    now, then = (one[one.learner == "glm"].dropna(subset="error") for one in (laws, earlier))
-    return now[now.seed.isin(then.seed)], then[then.seed.isin(now.seed)]
-
-
 def misses(laws: pd.DataFrame) -> Iterator[str]:
     """No allowance is made for Monte Carlo error."""
-    for learner, rows in laws.dropna(subset="error").groupby("learner"):
+    for learner, rows in laws.dropna(subset="error").groupby("part"):
         whole = figures(rows)
         if abs(whole.bias) > 0.25:
             yield f"{learner}, random laws: the mean bias is {whole.bias:.2f} SE (target: 0.25)"
@@ -79,13 +72,7 @@ def misses(laws: pd.DataFrame) -> Iterator[str]:
                 )
 
 
-def release_misses(laws: pd.DataFrame, earlier: pd.DataFrame) -> Iterator[str]:
-    now, then = _paired(laws, earlier)
-    if (ratio := figures(now).rmse / figures(then).rmse) > 0.85:
-        yield f"the RMSE is {ratio:.2f} of {release.COMMIT}'s (target: 0.85)"
-
-
-def _cells(found: pd.Series) -> list[str]:
+def cells(found: pd.Series) -> list[str]:
     error = np.sqrt(found.coverage * (1 - found.coverage) / found.laws)
     return [
         f"{found.laws:.0f}",
@@ -95,48 +82,24 @@ def _cells(found: pd.Series) -> list[str]:
 
 
 def _comparison(titles: tuple[str, str], lines: list[tuple[str, str, pd.Series]]) -> str:
-    cells = [[a, b, *_cells(one), f"{one.median_error:.2f}"] for a, b, one in lines]
-    return markdown([*titles, *_HEADER, "median error"], cells)
+    rows = [[a, b, *cells(one), f"{one.median_error:.2f}"] for a, b, one in lines]
+    return markdown([*titles, *HEADER, "median error"], rows)
 
 
 def law_tables(laws: pd.DataFrame) -> str:
     fitted, overall, lines = laws.dropna(subset="error"), [], []
-    for learner, rows in fitted.groupby("learner"):
+    for learner, rows in fitted.groupby("part"):
         for method, prefix in (("AIPW", "first_"), ("default", "")):
             overall.append((learner, method, figures(rows, prefix)))
         every = slices(rows) | finer_slices(rows)
-        cells = [[name, *_cells(figures(rows[at]))] for name, at in every.items() if at.any()]
+        table = [[name, *cells(figures(rows[at]))] for name, at in every.items() if at.any()]
         lines += [
             "",
             f'### `learner="{learner}"`, by slice',
             "",
-            markdown(["", *_HEADER], cells[1:]),
+            markdown(["", *HEADER], table[1:]),
         ]
     top = [_comparison(("learner", "method"), overall), ""]
-    refused = laws.error.isna().groupby(laws.learner).sum()
+    refused = laws.error.isna().groupby(laws.part).sum()
     top.append(f"Refused, and left out: {', '.join(f'{n} with {a}' for a, n in refused.items())}.")
     return "\n".join(["## Results on random laws", "", *top, *lines])
-
-
-def release_table(laws: pd.DataFrame, earlier: pd.DataFrame) -> str:
-    versions = dict(zip(("this one", release.COMMIT), _paired(laws, earlier), strict=True))
-    lines = [("all", name, figures(rows)) for name, rows in versions.items()]
-    for name, rows in versions.items():
-        lines.append(("without clusters", name, figures(rows[rows.clustering == "none"])))
-    table = _comparison(('with `"glm"`', "version"), lines)
-    return f"## Results beside the earlier release\n\n{table}"
-
-
-def acic_table(versions: dict[str, pd.DataFrame]) -> str:
-    cells = []
-    for estimand in ("ATT", "ATE"):
-        methods = [("AIPW", "first_", versions["default"])]
-        methods += [(name, "", rows) for name, rows in versions.items() if len(rows)]
-        for name, prefix, rows in methods:
-            own = rows[rows.estimand == estimand]
-            error, se = own[f"{prefix}error"], own[f"{prefix}se"]
-            numbers = error.mean(), np.sqrt(np.mean(error**2)), 2 * _Z * se.mean()
-            covered = f"{(error.abs() <= _Z * se).sum()} of {len(own)}"
-            cells.append([estimand, name, *(f"{x:.4f}" for x in numbers), covered])
-    header = ["estimand", "method", "bias", "RMSE", "interval's length", "covered"]
-    return f"## Results on ACIC 2016\n\n{markdown(header, cells)}"

@@ -2,8 +2,9 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
-from benchmarks import laws, pages, unseen, unseen_report
+from benchmarks import families, families_report, laws, pages, unseen, unseen_report
 
 
 def test_a_seed_fixes_the_study_and_another_changes_the_law():
@@ -25,12 +26,13 @@ def test_the_truth_averages_over_the_clusters_own_effects():
 def test_a_run_resumes_and_the_default_beats_aipw(tmp_path):
     path = tmp_path / "laws.csv"
     for count in ("2", "8"):
-        unseen.main(["laws", "glm", count, "--first", "0", "--jobs", "1", "--results", str(path)])
+        unseen.main(
+            [count, "--learners", "glm", "--first", "0", "--jobs", "1", "--results", str(path)]
+        )
     rows = pd.read_csv(path)
     assert list(rows.seed) == list(range(8))
     assert unseen_report.figures(rows).rmse < unseen_report.figures(rows, "first_").rmse / 2
     assert "| glm | default | 8 |" in unseen_report.law_tables(rows)
-    assert "| all | 5b80afa | 8 |" in unseen_report.release_table(rows, rows)
 
 
 def test_a_section_is_rewritten_alone(tmp_path):
@@ -44,17 +46,48 @@ def test_a_section_is_rewritten_alone(tmp_path):
 
 def test_missed_targets_are_listed():
     rng = np.random.default_rng(0)
-    traits = {"n": 500, "outcome": "binary", "clustering": "none", "learner": "glm"}
+    traits = {"n": 500, "outcome": "binary", "clustering": "none", "part": "glm"}
     options = dict.fromkeys(["three_arms", "subgroups", "missing"], False)
     rows = pd.DataFrame({"seed": range(2000), "error": rng.normal(size=2000), **traits, **options})
     rows = rows.assign(se=1.05, oracle_se=1.0, weights=rows.seed < 100)
-    earlier = rows.assign(error=1.5 * rows.error)
 
-    def misses(now, then=earlier):
-        return " ".join([*unseen_report.misses(now), *unseen_report.release_misses(now, then)])
+    def misses(now):
+        return " ".join(unseen_report.misses(now))
 
     assert misses(rows) == ""
     assert "weights: coverage is" in misses(rows.assign(se=rows.se.mask(rows.weights, 0.6)))
     assert "mean bias is" in misses(rows.assign(error=rows.error + 0.4))
     assert "SE / RMSE is" in misses(rows.assign(se=1.3))
-    assert "the RMSE is 1.00 of" in misses(rows, rows)
+
+
+@pytest.mark.parametrize("family", families.FAMILIES)
+def test_a_familys_seed_fixes_the_study(family):
+    first, again = (families.draw(family, 0) for _ in range(2))
+    assert first.data.equals(again.data)
+    assert first.data.notna().all(axis=None)
+
+
+def test_case_control_weights_give_back_the_cohorts_effect():
+    """With a treatment that depends on nothing, the weighted crude difference is the truth."""
+    rng = np.random.default_rng(0)
+    risks = rng.uniform(0.01, 0.03, (500, 1)) * [1, 2]
+    cells = np.stack([1 - risks, risks], axis=2) / 2
+    _, a, y, weights = families._cases_and_controls(rng, 200_000, cells)
+    arms = [np.average(y[a == arm], weights=weights[a == arm]) for arm in (0, 1)]
+    assert y.mean() > 0.15
+    assert arms == pytest.approx(risks.mean(axis=0), rel=0.03)
+
+
+def test_missed_targets_of_the_families_are_listed():
+    error = np.random.default_rng(0).normal(size=2000)
+    rows = pd.DataFrame({"part": ["trial", "network"] * 1000, "error": error, "first_error": error})
+    rows = rows.assign(se=1.02, first_se=1.0, oracle_se=1.0, ancova_se=1.0, has_no_bias=True)
+
+    def misses(now):
+        return " ".join(families_report.misses(now))
+
+    assert misses(rows) == ""
+    assert "network: coverage" in misses(rows.assign(se=rows.se.mask(rows.part == "network", 0.7)))
+    assert "times AIPW's" in misses(rows.assign(first_se=0.9))
+    assert "times ANCOVA's" in misses(rows.assign(ancova_se=0.95))
+    assert "| network | 1000 |" in families_report.table(rows)

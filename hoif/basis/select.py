@@ -7,14 +7,14 @@ test corrected for the size of their family. A last step looks for diffuse detai
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
-from hoif._types import Floats, Ints, Mask
+from hoif._types import Floats, Ints
 from hoif.basis.candidates import QUICK, Effort, candidate_atoms, finer
 from hoif.basis.splines import smooth_atoms, wavelets
+from hoif.basis.targets import MIN_SUPPORT, Target, seen_on
 from hoif.basis.terms import Atom, Axis, Term, evaluate, is_line
 from hoif.ustat.blocks import summing_matrix, thinned
 
@@ -23,18 +23,10 @@ _SHORTLIST = 80
 _MOST_REFINED = 200
 _PROMISING = 0.3  # of its hurdle; the rough score understates a term that others overlap
 _MAX_FACTORS = 3
-_MIN_SUPPORT = 15  # effective rows, or clusters, on which a term must vary
 _DECISIVE = 10.0  # how far past its hurdle a term must be to show that there is structure
 _FINE_LEVEL = 0.002  # a false find of fine detail costs much more
 _PERFECT = 1e-8  # share of a target's variance below which what is left is rounding error
 _ROWS = (2000, 50_000)
-
-
-class Target(NamedTuple):
-    """A variable to explain, and the rows where it is seen."""
-
-    values: Floats
-    rows: Mask
 
 
 def chosen_terms(
@@ -55,13 +47,8 @@ def chosen_terms(
         for atom in candidate_atoms(index, axis, effort.peaks)
     ]
     rows = thinned(train, int(np.clip(effort.cells / len(atoms), *_ROWS)))
-    seen = [(target.values[rows], np.flatnonzero(target.rows[rows])) for target in targets]
     units = None if clusters is None else clusters[rows]
-    fits = [
-        _Fit(y[at], at, None if units is None else units[at])
-        for y, at in seen
-        if len(at) > _MIN_SUPPORT and np.ptp(y[at]) > 0
-    ]
+    fits = [_Fit(*seen) for seen in seen_on(targets, rows, clusters)]
     if not fits or most < 1:
         return []
     terms: list[Term] = []
@@ -69,6 +56,7 @@ def chosen_terms(
     cautious, liberal = effort.false_finds
     if effort.lines_first:
         terms += search.lines(most, liberal)
+    search.allow_for([(Atom(i, "trend"),) for i, axis in enumerate(axes) if axis.is_learned])
     for round_ in range(_ROUNDS):
         false_finds = liberal if search.has_found_curvature else cautious
         found = search.extend(terms, most - len(terms), false_finds, interactions=round_ > 0)
@@ -86,13 +74,13 @@ def chosen_terms(
 
 
 class _Fit:
-    """The least-squares fit of one target on the terms chosen so far."""
+    """The least-squares fit of one standardised target on the terms chosen so far."""
 
     def __init__(self, y: Floats, rows: Ints, clusters: Ints | None) -> None:
         self.rows = rows
         self.clusters = clusters
         self.summing = None if clusters is None else summing_matrix(clusters)
-        self.residual = (y - y.mean()) / y.std()
+        self.residual = y
         self.frame = np.full((1, len(y)), len(y) ** -0.5)  # orthonormal rows
 
     def variance(self) -> float:
@@ -144,9 +132,18 @@ class _Search:
 
     def lines(self, room: int, false_finds: float) -> list[Term]:
         hurdles = self._hurdles([()], false_finds)
-        hurdles[0, [not is_line((atom,)) for atom in self.atoms]] = np.inf
+        is_other = [not is_line((atom,)) or self.axes[atom.axis].is_learned for atom in self.atoms]
+        hurdles[0, is_other] = np.inf
         shortlist = dict(self._ranked([()], hurdles, set()))
         return self._forward(list(shortlist), np.array(list(shortlist.values())), room)
+
+    def allow_for(self, terms: list[Term]) -> None:
+        """Fit terms that are not to be chosen, so that no other stands in for them."""
+        for column in evaluate(self.axes, terms, self.rows).T:
+            for fit in self.fits:
+                (rest,), (floor,) = fit.remainder(column[None])
+                if rest @ rest > floor:
+                    fit.add(rest / np.linalg.norm(rest))
 
     def extend(
         self, terms: list[Term], room: int, false_finds: float, *, interactions: bool
@@ -227,7 +224,7 @@ class _Search:
         if self.summing is not None:
             squares = (self.summing @ squares.T).T
         support = squares.sum(axis=1) ** 2 / np.square(squares).sum(axis=1).clip(1e-300)
-        hurdles = np.where(support < _MIN_SUPPORT, np.inf, hurdles)
+        hurdles = np.where(support < MIN_SUPPORT, np.inf, hurdles)
         found: list[Term] = []
         while len(found) < min(room, len(shortlist)):
             sizes = [np.einsum("ij,ij->i", rest, rest) for rest, _ in left]

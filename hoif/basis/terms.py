@@ -12,6 +12,8 @@ from scipy.special import ndtri
 
 from hoif._types import Floats, Ints
 
+MANY_LEVELS = 10  # with more, a category is treated as sites are
+_MOST_MAINS = 1200
 _MAX_TREND = 5.0  # standard deviations
 
 
@@ -27,6 +29,12 @@ class Axis:
     """The standardised covariate or, if that has outliers, its normal scores."""
     bent: bool = False
     """Whether the trend differs enough from the ranks to need both."""
+    is_learned: bool = False
+    """Whether it is a score that was fitted to the targets."""
+
+    @property
+    def has_many_levels(self) -> bool:
+        return self.codes is not None and self.distinct > MANY_LEVELS
 
     @classmethod
     def of(cls, codes: Ints, values: Floats | None) -> "Axis":
@@ -66,6 +74,22 @@ Term = tuple[Atom, ...]
 def is_line(term: Term) -> bool:
     """Whether a GLM in the covariates has this term."""
     return len(term) == 1 and term[0].kind in ("trend", "level")
+
+
+def levels(axis: Axis) -> range:
+    """Under a penalty no level should be the baseline, unless there are only two."""
+    return range(1, 2) if axis.distinct == 2 else range(axis.distinct)
+
+
+def main_effects(axes: Sequence[Axis]) -> list[Term]:
+    """Categories with many levels come last, should there be too many."""
+    atoms = []
+    for index, axis in sorted(enumerate(axes), key=lambda pair: pair[1].has_many_levels):
+        if axis.codes is None:
+            atoms.append(Atom(index, "trend"))
+        else:
+            atoms += [Atom(index, "level", level) for level in levels(axis)]
+    return [(atom,) for atom in atoms[:_MOST_MAINS]]
 
 
 def evaluate(axes: Sequence[Axis], terms: Sequence[Term], rows: Ints) -> Floats:

@@ -144,8 +144,12 @@ def _scores(
 def unrepeated(covariates: Iterable[Covariate]) -> tuple[Covariate, ...]:
     """Without those that only recode an earlier one, and so would add nothing to a basis."""
     kept: list[Covariate] = []
+    # Only those whose values are equally common need comparing.
+    alike: dict[bytes, list[Covariate]] = {}
     for covariate in covariates:
-        if not any(_same(covariate, earlier) for earlier in kept):
+        rivals = alike.setdefault(np.sort(np.bincount(covariate.codes)).tobytes(), [])
+        if not any(_same(covariate, earlier) for earlier in rivals):
+            rivals.append(covariate)
             kept.append(covariate)
     return tuple(kept)
 

@@ -143,7 +143,7 @@ def tilted_arm(
         carry=carry,
     )
     second = Member(tilt * seen, lambda fitted: parts(fitted)[1], missingness, regressions[1:2])
-    return Sum((first, second), one_outcome=True)
+    return Sum((first, second))
 
 
 def conditional_product(

@@ -8,7 +8,7 @@ import numpy as np
 
 from hoif._types import Floats, Ints
 from hoif.basis.cube import Column
-from hoif.basis.select import Target
+from hoif.basis.targets import Nuisance, Target
 from hoif.basis.terms import Axis
 from hoif.estimators.course import Course
 from hoif.estimators.estimate import Sampling, Survey
@@ -170,10 +170,21 @@ class Problem:
         """What a learned basis should explain."""
         # By first row, not by name, so that swapping the arms changes nothing.
         ordered = sorted(self.regressions, key=lambda r: int(r.rows.argmax()))
-        found = []
+        targets = []
         for regression in ordered:
             if regression.guides_basis and not regression.follows and regression.subjects is None:
-                found.append(Target(regression.target, regression.rows))
-                if regression.per is not None:
-                    found.append(Target(regression.per, regression.rows))
-        return found
+                variables = (regression.target, regression.per)
+                nuisance = self._nuisance_of(regression)
+                targets += [
+                    Target(y, regression.rows, nuisance) for y in variables if y is not None
+                ]
+        return targets
+
+    def _nuisance_of(self, regression: Regression) -> Nuisance:
+        """Its role does not settle this: for an instrument, the treatment is an outcome."""
+        fitted = {name for member in self.members for name in member.fits}
+        if regression.role == "propensity" and regression.name not in fitted:
+            return "p"
+        has_weights = any(other.role == "propensity" for other in self.regressions)
+        is_square = any(member.symmetric for member in self.members) and not has_weights
+        return "both" if is_square else "b"

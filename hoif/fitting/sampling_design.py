@@ -15,6 +15,7 @@ from hoif.fitting import sites
 MIN_CLUSTERS = 10
 _FEW_UNITS = 30
 _FEW_IN_SURVEY = 8  # degrees of freedom; one cycle of NHANES has about 15
+_MOST_STATUSES = 10
 _REAL_PART = 0.2  # of the variance that the arm with most brings
 
 
@@ -74,6 +75,19 @@ def require_enough(sample: Sample) -> None:
             f"{MIN_CLUSTERS}. If they are all the sites of interest, leave groups= out and make "
             "the site a covariate."
         )
+
+
+def _strata_fix_the_outcome(sample: Sample) -> bool:
+    """Whether some value of an event's status is in all of a stratum's rows or in none."""
+    status = sample.extras.get("status", sample.outcome).values
+    seen = ~np.isnan(status)
+    values = np.unique(status[seen])
+    if sample.strata is None or not 2 <= len(values) <= _MOST_STATUSES:
+        return False
+    strata = sample.strata[seen]
+    sizes = np.bincount(strata)
+    counts = (np.bincount(strata, status[seen] == value) for value in values)
+    return any(((count == 0) | (count == sizes)).all() for count in counts)
 
 
 def degrees_of_freedom(sample: Sample, estimand: Estimand) -> tuple[float, ...] | None:
@@ -136,6 +150,12 @@ def assumptions(sample: Sample) -> Iterator[str]:
 def warnings(sample: Sample, estimand: Estimand) -> Iterator[str]:
     if not sample.extras.keys() & DESIGN:
         return
+    if _strata_fix_the_outcome(sample):
+        yield (
+            f"The strata in {sample.extras['strata'].name} separate the cases from the others. The "
+            "interval then leaves out the chance in the number of cases, and is too narrow. Leave "
+            "strata= out, and keep the sampling weights."
+        )
     freedoms = _freedoms(sample, estimand)
     least = min(freedoms)
     name = estimand.names[freedoms.index(least)]

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hoif._types import Floats, Ints, Mask
-from hoif.basis.rich import MANY_LEVELS
+from hoif.basis.terms import MANY_LEVELS
 from hoif.data.covariates import Covariate
 from hoif.data.sample import Sample
 from hoif.errors import DataError

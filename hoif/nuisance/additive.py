@@ -1,6 +1,7 @@
 """Penalised linear and additive models, fitted to every fold's training rows at once."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -109,6 +110,14 @@ def additive_fits(designs: Designs, at: Ints, rows: Validation) -> tuple[Floats,
             best._replace(slopes=np.pad(best.slopes, ((0, splines), (0, 0)))), priors
         )
     return plain.slopes, best.slopes
+
+
+def curve_slopes(x: Floats, rows: Validation, fold: int) -> Floats:
+    """One fold's lightly penalised fit on a few columns of its own, the intercept first."""
+    # With that fold's rows against all the others, the first model is the one wanted.
+    alone = replace(rows, labels=1 * (rows.labels != fold), folds=2)
+    precision = np.r_[1e-8, np.full(x.shape[1] - 1, PRIOR_SD**-2)]
+    return Penalised(x, alone).fit(precision, np.zeros((x.shape[1], 2))).slopes[:, 0]
 
 
 def scores(designs: Designs, at: Ints, slopes: Floats) -> Floats:

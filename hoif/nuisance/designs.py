@@ -7,6 +7,7 @@ import numpy as np
 from scipy.interpolate import BSpline
 
 from hoif._types import Floats, Ints
+from hoif.basis.scores import fixed_weights, learning_rows, standard_score
 from hoif.nuisance.learners import standardised
 
 _MOST_BINS = 255
@@ -17,7 +18,7 @@ _FEWEST_SMOOTH_VALUES = 5
 @dataclass(frozen=True)
 class Designs:
     linear: Floats
-    """Standardised terms."""
+    """Standardised terms. Here and below, the fixed scores follow the formula's own."""
     splines: Floats
     """Running sums of B-splines: a ridge on these penalises the differences of coefficients."""
     binned: np.ndarray
@@ -26,6 +27,7 @@ class Designs:
     @classmethod
     def of(cls, terms: Floats) -> "Designs":
         n = len(terms)
+        terms = np.column_stack([terms, *_fixed_scores(terms)])
         binned = np.empty(terms.shape, np.uint8, order="F")
         for j, column in enumerate(terms.T):
             binned[:, j] = _bins(column, _MOST_BINS)
@@ -46,6 +48,16 @@ class Designs:
             np.hstack([self.splines, other.splines]),
             np.hstack([self.binned, other.binned]),
         )
+
+
+def _fixed_scores(terms: Floats) -> list[Floats]:
+    if terms.shape[1] < 3:
+        return []
+    x = terms[learning_rows(np.arange(len(terms)), terms.shape[1])]
+    low, high = x.min(axis=0), x.max(axis=0)
+    steps = np.where(high > low, high - low, 1)
+    weights = fixed_weights((x - x.mean(axis=0)) / steps, ((x == low) | (x == high)).all(axis=0))
+    return [standard_score(terms @ (column / steps)) for column in weights.T]
 
 
 def _bins(column: Floats, most: int) -> Ints:

@@ -32,6 +32,11 @@ class RiskSets:
     weights: Floats
     """Each subject's sampling weight."""
 
+    @classmethod
+    def of_one_period(cls, events: Mask, weights: Floats) -> "RiskSets":
+        """A plain binary outcome."""
+        return cls(np.ones((1, len(events))), events[None], weights)
+
     @cached_property
     def cases(self) -> tuple[Ints, Ints]:
         """The period and the subject of each event."""

@@ -1,4 +1,5 @@
-"""The default learner: a blend of the mean, a GLM, an additive model and boosted trees.
+"""The default learner: a blend of the mean, a GLM, an additive model, the same with a curve along
+a learned score, and boosted trees.
 
 The folds that cross-fitting needs anyway also serve to tune it. So each member is fitted once for
 each fold, and its penalties, its number of trees and its weight are chosen once for all of them.
@@ -12,7 +13,7 @@ from scipy.special import logit
 
 from hoif._types import Floats, Ints
 from hoif.functionals import within_reach
-from hoif.nuisance import additive, boosting
+from hoif.nuisance import additive, bends, boosting
 from hoif.nuisance.designs import Designs
 from hoif.nuisance.learners import INNER_FOLDS, Task, glm
 from hoif.nuisance.validation import Validation
@@ -67,12 +68,14 @@ def _members(designs: Designs, at: Ints, rows: Validation, shown: list[Ints]) ->
             else np.full((len(at), rows.folds), level)
         )
         trees = boosting.boosted(designs.binned, at, rows, start, shown)
+    bent = bends.bent(designs, at, rows, best, shown)
     means = rows.y @ rows.training / rows.training.sum(axis=0)
     found = []
     for fold, one in enumerate(shown):
         linear, curved = (additive.scores(designs, one, s[:, [fold]])[:, 0] for s in (plain, best))
         boosted = trees[fold] + (curved if is_large else level)
-        fits = within_reach(rows.mean(np.column_stack([linear, curved, boosted])), rows.y)
+        scores = [linear, curved, boosted, *([bent[fold]] if bent else [])]
+        fits = within_reach(rows.mean(np.column_stack(scores)), rows.y)
         found.append(np.column_stack([np.full(len(one), means[fold]), fits]))
     return found
 

@@ -13,11 +13,12 @@ import numpy as np
 
 from hoif._resources import in_threads
 from hoif._types import Floats, Ints, Mask
-from hoif.ustat.blocks import moment, row_blocks, row_dots, summing_matrix, take_rows
+from hoif.ustat.blocks import moment, row_blocks, row_dots, summing_matrix, take_rows, thinned
 from hoif.ustat.clusters import left_out
 from hoif.ustat.series import whitener
 
 T = TypeVar("T")
+_SPREAD_ROWS = 20_000  # with more, W_22 is a sliver of the variance
 
 
 def _on_blocks(work: Callable[[slice, Floats], T], z: Floats) -> Iterator[T]:
@@ -64,6 +65,7 @@ class RowSmoother:
         self.support = support
         self.penalty = penalty
         self._whitener = whitener(gram + np.diag(penalty))
+        self._inverse = self._whitener @ self._whitener.T
         self._shrinkage = self._whitener.T @ gram @ self._whitener
 
     @property
@@ -73,7 +75,7 @@ class RowSmoother:
 
     def slopes(self, sums: Floats) -> Floats:
         """G^-1 times each row of `sums`."""
-        return sums @ self._whitener @ self._whitener.T
+        return sums @ self._inverse
 
     @cached_property
     def self_reliance(self) -> Floats:
@@ -91,6 +93,17 @@ class RowSmoother:
     def shared_part(self, values: Floats) -> Floats:
         """The same for the fit of that fit. Two fits share this much of a unit's noise."""
         return self._shared_leverage * values
+
+    def by_unit(self, values: Floats) -> Floats:
+        """Each unit's sum."""
+        return values
+
+    def spread(self, values: Floats) -> Floats:
+        """The sum, over units, of the outer product of z times the values."""
+        rows = np.flatnonzero(values)
+        some = thinned(rows, _SPREAD_ROWS) if len(rows) else rows
+        scaled = take_rows(self.z, some) * values[some, None]
+        return scaled.T @ scaled * (len(rows) / max(len(some), 1))
 
     @cached_property
     def _leverage(self) -> Floats:
@@ -137,8 +150,37 @@ class ClusterSmoother(RowSmoother):
     def shared_part(self, values: Floats) -> Floats:
         return row_dots(self._whitened, (self._sums(values) @ self._shrinkage)[self._clusters])
 
+    def by_unit(self, values: Floats) -> Floats:
+        return self._summing @ values
+
+    def spread(self, values: Floats) -> Floats:
+        sums = (self._summing * values) @ self.z
+        return sums.T @ sums
+
     def _sums(self, values: Floats) -> Floats:
         return self._summing @ (self._whitened * values[:, None])
+
+
+def smoother_of(
+    z: Floats,
+    weight: Floats,
+    gram: Floats,
+    penalty: Floats,
+    clusters: Ints | None,
+    support: Mask | None = None,
+) -> RowSmoother:
+    """On as many of the leading functions as have a penalty."""
+    k = len(penalty)
+    parts = z[:, :k], weight, gram[:k, :k], penalty
+    if clusters is not None:
+        return ClusterSmoother(*parts, clusters)
+    return RowSmoother(*parts, weight > 0 if support is None else support)
+
+
+def left_out_fit(smoother: RowSmoother, delta: Floats) -> Floats:
+    """At each row, the fit of delta without that row's unit."""
+    fit = combinations(smoother.z, smoother.slopes(column_sums(smoother.z, delta[None])))[0]
+    return fit - smoother.own_part(smoother.inflated(delta - smoother.weight * fit))
 
 
 def pull(smoother: RowSmoother, eps: Floats) -> Floats:
@@ -146,3 +188,12 @@ def pull(smoother: RowSmoother, eps: Floats) -> Floats:
     inflated = smoother.inflated(eps)
     slopes = smoother.slopes(column_sums(smoother.z, inflated[None]))
     return combinations(smoother.z, slopes)[0] - smoother.own_part(inflated)
+
+
+def pair_variance(smoother: RowSmoother, eps: Floats, residuals: Floats) -> float:
+    """W_22: the variance that the sum of eps v owes to one unit's eps meeting another's noise."""
+    kept = np.sqrt(1 - smoother.self_reliance)  # left-out residuals hold their fit's noise too
+    pulling, noise = smoother.inflated(eps), kept * residuals
+    first, second = (smoother.slopes(smoother.spread(values)) for values in (pulling, noise))
+    within_units = smoother.by_unit(pulling * smoother.own_part(noise))
+    return max(float(np.vdot(first, second.T) - within_units @ within_units), 0.0)

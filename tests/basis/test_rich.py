@@ -5,7 +5,8 @@ import pytest
 
 from hoif.basis.candidates import THOROUGH
 from hoif.basis.rich import rich_basis
-from hoif.basis.select import Target, chosen_terms
+from hoif.basis.select import chosen_terms
+from hoif.basis.targets import Target
 from hoif.basis.terms import Axis
 
 N = 2000
@@ -16,9 +17,9 @@ def axes_of(x):
     return [Axis.of(*np.unique(column, return_inverse=True)[::-1]) for column in x.T]
 
 
-def basis_for(x, y, formula=None):
+def basis_for(x, y, formula=None, weights=()):
     formula = x if formula is None else formula
-    return rich_basis(axes_of(x), formula, [Target(y, EVERYONE)], ROWS, 200, None, THOROUGH)
+    return rich_basis(axes_of(x), formula, [Target(y, EVERYONE), *weights], N, None)
 
 
 def fitted(basis, y, k=None):
@@ -56,7 +57,7 @@ def test_the_formulas_own_terms_are_spanned(drawn):
     formula = np.column_stack([x, np.exp(8 * x[:, 0]) * x[:, 1]])
     basis = basis_for(x, noise, formula)
     mains = basis.values[:, : basis.mains]
-    assert basis.mains == 7
+    assert basis.mains == 1 + 5 + 1 + 1  # the intercept, the trends, their component, and the term
     assert np.abs(mains @ np.linalg.lstsq(mains, formula)[0] - formula).max() < 1e-6
 
 

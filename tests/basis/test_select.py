@@ -4,7 +4,8 @@ from numpy.testing import assert_allclose
 
 from hoif.basis.fit_columns import fit_columns
 from hoif.basis.gram import Grams, Moments
-from hoif.basis.select import Target, chosen_terms
+from hoif.basis.select import chosen_terms
+from hoif.basis.targets import Target
 from hoif.basis.terms import Axis, evaluate
 from hoif.estimators.within_folds.head_start import head_start
 from tests.basis.test_splines import numeric, unexplained

@@ -147,3 +147,11 @@ def test_weighted_samples_of_the_wilms_tumour_study_give_its_cohorts_answer(rscr
         assert ((low < whole.params) & (whole.params < high)).all()
         assert whole.bse.iloc[0] < weighted.bse.iloc[0] < 2.5 * whole.bse.iloc[0]
         assert analyse(sample).params.iloc[1] > 3 * whole.params.iloc[1]
+
+
+@pytest.mark.parametrize("strata", ["death", "death_by_sex"])
+def test_case_status_as_strata_is_warned_of(strata):
+    data = hoif.datasets.nhefs().assign(death_by_sex=lambda d: 2 * d.death + d.sex)
+    model = hoif.ATE.from_formula("death ~ qsmk | age", data, strata=strata)
+    with pytest.warns(hoif.HoifWarning, match="separate the cases from the others"):
+        model.fit(order=1, learner="glm", repeats=1)

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hoif._types import Floats, Ints, RowSource
-from hoif.basis.select import Target, chosen_terms
+from hoif.basis.select import chosen_terms
 from hoif.basis.splines import coarse_to_fine, independent
+from hoif.basis.targets import Target
 from hoif.basis.terms import Atom, Axis, Basis
 from hoif.estimators.minimax.estimator import Minimax
 from hoif.estimators.minimax.sieve_correction import sieve_corrections

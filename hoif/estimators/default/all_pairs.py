@@ -5,7 +5,7 @@ the row's own unit. docs/methods.md gives the reasons for each step.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -13,23 +13,26 @@ import numpy as np
 
 from hoif._types import Floats, Ints, Mask
 from hoif.basis.candidates import STRICT, THOROUGH, Effort
-from hoif.basis.rich import MOST_FOUND, RichBasis, rich_basis
+from hoif.basis.rich import LIGHT_PENALTY, RichBasis, rich_basis
 from hoif.estimators.default.alignment import Alignment
-from hoif.estimators.default.penalties import smoothers
+from hoif.estimators.default.allowance import Noise, expected_squares, noise_scale
+from hoif.estimators.default.penalties import design_effects, penalty_for
 from hoif.estimators.default.square_corrections import corrected_squares
 from hoif.estimators.default.tempering import tempered
 from hoif.estimators.estimate import Estimate
 from hoif.estimators.problem import Problem
-from hoif.functionals import Functional, Member, Predictions, Sum, within_reach
-from hoif.ustat.leave_out import RowSmoother, pull
+from hoif.functionals import Member, Predictions, within_reach
+from hoif.ustat.leave_out import (
+    RowSmoother,
+    column_sums,
+    gram_matrix,
+    pair_variance,
+    pull,
+    smoother_of,
+)
 
 STEPS = 4
 """The sizes of basis that `by_k` reports: see `smoothers`."""
-_SAFE_LEVERAGE = 0.5
-# The search fits noise. In simulations it took about this many rows' worth of the residuals'
-# variance for each term found, and one more for each covariate searched.
-_OPTIMISM = 5.0
-_LEAST_VARIANCE = 0.1  # of the mean squared residual
 
 
 @dataclass(frozen=True)
@@ -53,30 +56,46 @@ class Terms(NamedTuple):
 
     value: Floats
     influence: Floats
+    """Without the allowance."""
     load: Floats
-    """The weight of the row's outcome in the estimate."""
-    shortfall: Floats
-    """What its squared residual is expected to be, less what it is."""
+    """The weight of the row's residual in the estimate."""
+    residual: Floats
+    expected: Floats
+    """What its square is expected to be."""
+    paired: Floats
+    """An equal share of W_22."""
     move: Floats
     """What the correction adds to b."""
 
 
-class Search:
+def searched(problem: Problem, train: Ints, effort: Effort) -> RichBasis:
     """A basis for one set of covariates."""
+    repetition = problem.informative_rows.sum() / problem.informative_units.sum()
+    units = problem.n / repetition
+    return rich_basis(
+        problem.axes, problem.terms, problem.targets, units, problem.clusters, train, effort
+    )
 
-    def __init__(self, problem: Problem, train: Ints, effort: Effort) -> None:
-        most = min(MOST_FOUND, int(problem.informative_units.max()) // 2)
-        self.basis: RichBasis = rich_basis(
-            problem.axes, problem.terms, problem.targets, train, most, problem.clusters, effort
+
+def smoothers(basis: RichBasis, member: Member, clusters: Ints | None) -> list[RowSmoother]:
+    """On the intercept; with the main effects; with the terms found; and on the whole basis."""
+    z, weight = basis.values, member.weight
+    if member.symmetric:
+        # The learners' noise is then shared, and is a bias even where there is no signal.
+        is_main = np.arange(z.shape[1]) < basis.mains
+        basis = replace(
+            basis, penalty=basis.penalty.clip(max=np.where(is_main, LIGHT_PENALTY, np.inf))
         )
-        repetition = problem.informative_rows.sum() / problem.informative_units.sum()
-        self.optimism = search_optimism(self.basis, len(problem.axes), problem.n / repetition)
-
-
-def search_optimism(basis: RichBasis, covariates: int, units: float) -> float:
-    """The share by which residuals are too small on the rows that chose the basis."""
-    spent = _OPTIMISM * basis.picked + covariates
-    return float(np.sqrt(1 + spent / units) - 1)
+    gram, totals = gram_matrix(z, weight), None
+    if member.population is not None and not member.symmetric:
+        totals = column_sums(z, member.population[None])[0]
+    costs = design_effects(z, weight, weight, clusters)
+    penalty = penalty_for(basis, gram, costs, int(np.count_nonzero(weight)), totals)
+    penalty[basis.core :] /= member.detail
+    return [
+        smoother_of(z, weight, gram, penalty[:k], clusters, member.support)
+        for k in (1, basis.mains, basis.core, z.shape[1])
+    ]
 
 
 class Corrector:
@@ -84,16 +103,16 @@ class Corrector:
 
     def __init__(self, problem: Problem, train: Ints, effort: Effort) -> None:
         names = dict.fromkeys(member.covariates for member in problem.members)
-        self.searches = {name: Search(problem.on(name), train, effort) for name in names}
+        self.bases = {name: searched(problem.on(name), train, effort) for name in names}
         self.smoothers = [
-            smoothers(self.searches[member.covariates].basis, member, problem)
+            smoothers(self.bases[member.covariates], member, problem.clusters)
             for member in problem.members
         ]
 
     def alignments(self, labels: Ints) -> dict[str, Alignment]:
         return {
-            name: Alignment(search.basis.values[:, : search.basis.core], labels)
-            for name, search in self.searches.items()
+            name: Alignment(basis.values[:, : basis.core], labels)
+            for name, basis in self.bases.items()
         }
 
 
@@ -122,8 +141,8 @@ def all_pairs(
 ) -> Paired:
     predictions = tempered(problem.regressions, predictions)
     count, n = len(problem.members), problem.n
-    found = np.empty((STEPS, len(Terms._fields) - 1, count, n))
-    sizes = np.zeros((STEPS, count))
+    sizes, optimism = np.zeros((STEPS, count)), np.zeros(count)
+    parts = np.empty((STEPS, len(Terms._fields) - 1, count, n))
     squares = np.empty((count, 2, n)) if problem.is_bounded else None
     for rows, corrector in correctors(problem, shared, labels):
         alignments = corrector.alignments(labels)
@@ -132,35 +151,35 @@ def all_pairs(
             for m in reversed(places):
                 member, ladder = problem.members[m], corrector.smoothers[m]
                 alignment = alignments[member.covariates]
-                optimism = corrector.searches[member.covariates].optimism
-                steps = _on_ladder(member, predictions, ladder, moves, alignment, optimism)
-                moves = []
+                steps, moves = _on_ladder(member, predictions, ladder, moves, alignment), []
                 for step, terms in enumerate(steps):
-                    np.copyto(found[step, :, m], terms[:-1], where=rows)
+                    np.copyto(parts[step, :, m], terms[:-1], where=rows)
                     moves.append(terms.move)
                 if squares is not None:
-                    own = corrected_squares(member, predictions, ladder[-1], moves[-1])
-                    np.copyto(squares[m], own, where=rows)
-                sizes[:, m] += rows.mean() * np.array([one.effective_size for one in ladder])
+                    corrected = corrected_squares(member, predictions, ladder[-1], moves[-1])
+                    np.copyto(squares[m], corrected, where=rows)
+                sizes[:, m] += rows.mean() * np.array([fit.effective_size for fit in ladder])
+                optimism[m] += rows.mean() * corrector.bases[member.covariates].optimism
 
     estimates = []
-    for values, influence, loads, shortfalls in found:
-        values, influence = problem.totals @ values, problem.totals @ influence
-        unseen = [
-            _unseen_variance(functional, loads[places], shortfalls[places])
-            for functional, places in zip(problem.functionals, problem.places, strict=True)
-        ]
-        covariance = problem.sampling.covariance(influence) + np.diag(unseen)
-        estimates.append(Estimate(values.mean(axis=1), covariance))
-    corrected = [not member.exact for member in problem.members]
-    return Paired(estimates, sizes[:, corrected], values, influence, squares)
+    for part in parts:
+        values = problem.totals @ part[0]
+        influence = np.array(
+            [_influence(part[1:, places], optimism[places].max()) for places in problem.places]
+        )
+        estimates.append(Estimate(values.mean(axis=1), problem.sampling.covariance(influence)))
+    is_corrected = [not member.exact for member in problem.members]
+    return Paired(estimates, sizes[:, is_corrected], values, influence, squares)
 
 
-def _unseen_variance(functional: Functional, loads: Floats, shortfalls: Floats) -> float:
-    """What the variance lacks because heavy rows' residuals happen to be small."""
-    if isinstance(functional, Sum) and functional.one_outcome:
-        loads, shortfalls = loads.sum(axis=0, keepdims=True), shortfalls[:1]
-    return max(float((loads**2 * shortfalls).sum()), 0.0) / loads.shape[1] ** 2
+def _influence(parts: Floats, optimism: float) -> Floats:
+    """With the allowance. `parts` are the members' `Terms`, from the influence on."""
+    influence, loads, residuals, expected, paired = parts
+    noise = (loads * residuals).sum(axis=0)
+    shortfalls = loads**2 * (expected - residuals**2)
+    seen = float(noise @ noise)
+    scale = noise_scale(Noise(seen, seen + shortfalls.sum(), paired.sum()), optimism)
+    return influence.sum(axis=0) + (scale - 1) * noise
 
 
 def _on_ladder(
@@ -169,34 +188,40 @@ def _on_ladder(
     ladder: Sequence[RowSmoother],
     next_moves: Sequence[Floats],
     alignment: Alignment,
-    optimism: float,
 ) -> Iterator[Terms]:
     h, eps, own_delta = member.residuals(predictions)
     b, p = member.nuisances(predictions)
     b_shifts, none = alignment.shifts(b), np.zeros(len(h))
     p_shifts = alignment.shifts(-p) if member.symmetric else b_shifts
+    no_noise = none, none, none, none
     for smoother, next_move in zip(ladder, next_moves, strict=True):
         if member.exact:
-            yield Terms(h, h, none, none, none)
+            yield Terms(h, h, *no_noise, none)
             continue
         mover = partial(move, smoother, alignment, fit=b, shifts=b_shifts)
         delta = own_delta + member.carried(predictions, next_move, mover)
         weight, v = smoother.weight, mover(delta)
         moved, residual = h - eps * v, delta - weight * v
         # Other rows say little about one of high leverage, so its fit leans on its own outcome.
-        lean = ((smoother.self_reliance - _SAFE_LEVERAGE) / (1 - _SAFE_LEVERAGE)).clip(0)
+        lean = (2 * smoother.self_reliance - 1).clip(0)
         if member.symmetric:
             u = move(smoother, alignment, eps, -p, p_shifts)
             influence = moved - u * residual
             # u and v rest on the same rows, so their product holds some of each row's eps delta.
             shared = (eps - weight * u) * smoother.shared_part(residual)
-            yield Terms(influence - shared, influence - lean * shared, none, none, v)
+            yield Terms(influence - shared, influence - lean * shared, *no_noise, v)
         else:
-            own = lean * eps / np.where(lean > 0, weight, 1)
-            u = pull(smoother, (1 - lean) * eps) + own
-            influence = moved + (optimism * (p - u) - u) * residual
-            lacking = shortfall(residual, weight, b + v)
-            yield Terms(moved - own * residual, influence, (p - u) * weight, lacking, v)
+            leaning = lean * eps / np.where(lean > 0, weight, 1)
+            u = pull(smoother, (1 - lean) * eps) + leaning
+            yield Terms(
+                value=moved - leaning * residual,
+                influence=moved - u * residual,
+                load=p - u,
+                residual=residual,
+                expected=expected_squares(residual, weight, b + v),
+                paired=none + pair_variance(smoother, (1 - lean) * eps, residual) / len(h),
+                move=v,
+            )
 
 
 def move(
@@ -214,17 +239,3 @@ def move(
     step = within_reach(centred + step, targets) - centred
     error = (weight * step - residual) @ detail / max(weight @ detail**2, 1e-300)
     return step - np.clip(error, 0, 1) * detail
-
-
-def shortfall(residual: Floats, weight: Floats, fit: Floats) -> Floats:
-    """A few heavy rows whose residuals happen to be small, as when none had a rare event, make the
-    variance look small. So compare their squares with a quadratic in the fitted value, which is
-    the form of a binary, a constant or a proportional spread."""
-    rows, found = np.flatnonzero(weight > 1e-100), np.zeros(len(weight))
-    x, squares, scale = fit[rows] - fit[rows].mean(), residual[rows] ** 2, weight[rows] ** 2
-    x = (x / max(x.std(), 1e-300)).clip(-3, 3)
-    columns = np.array([np.ones(len(x)), x, x * x])
-    slopes = np.linalg.lstsq(columns * scale @ columns.T, columns @ squares, rcond=1e-8)[0]
-    expected = (slopes @ columns).clip(_LEAST_VARIANCE * squares.sum() / scale.sum())
-    found[rows] = expected - squares / scale
-    return found

@@ -10,7 +10,6 @@ from hoif._resources import reproducible
 from hoif._types import Floats, Ints, Json
 from hoif.basis.rich import most_functions
 from hoif.estimators.course import Followers
-from hoif.estimators.default.all_pairs import search_optimism
 from hoif.estimators.default.tempering import tempered
 from hoif.estimators.estimate import Estimate
 from hoif.estimators.longitudinal.learning import Fold, chance_regressions, check_learners
@@ -36,7 +35,6 @@ class Longitudinal(OverTime):
         self._followers = [Followers(course, at) for at in range(len(course.strategies))]
         self._clusters = problem.clusters if problem.units < problem.n else None
         self._sweepers: list[Sweeper] = []
-        self._optimism = 0.0
         rows = len(course.person)
         k = most_functions(course.axes, rows) if self.order > 1 else 0
         width = 4 * course.terms.shape[1] + _ARRAYS * len(course.horizons)
@@ -93,7 +91,6 @@ class Longitudinal(OverTime):
 
     def _prepare(self) -> None:
         basis = searched(self._course, self._clusters)
-        self._optimism = search_optimism(basis, len(self._course.axes), self.problem.n)
         self._sweepers = [Sweeper(basis, one, self._clusters) for one in self._followers]
 
     def _split(self, repeat: int, fitted: dict[str, Fitted]) -> CurveSplit:
@@ -115,7 +112,6 @@ class Longitudinal(OverTime):
                     *self._own(one, predictions),
                     weights_of(one, self._chances, gentler, clip),
                     labels,
-                    self._optimism,
                 )
                 for sweeper, one in zip(self._sweepers, self._followers, strict=True)
             ]

@@ -13,11 +13,12 @@ import numpy as np
 
 from hoif._types import Floats
 from hoif.estimators.course import Followers
+from hoif.estimators.default.tempering import tempered_line
 from hoif.estimators.longitudinal.learning import Chance
 from hoif.functionals import Predictions
 
-Mover = Callable[[int, Floats, Floats], Floats]
-"""From a period, its regression and that one's targets, to the corrected regression."""
+Mover = Callable[[int, Floats, Floats, Floats], Floats]
+"""From a period, its regression, and its plain and doubly robust targets, to the corrected one."""
 
 
 @dataclass(frozen=True)
@@ -91,12 +92,12 @@ def chain_of(
     followers: Followers, hazards: Floats, learned: Floats, weights: Weights, move: Mover | None
 ) -> Chain:
     """`learned` is n for the last horizon. An earlier one's starts from a straight line in it,
-    which keeps the learners' work linear in the number of periods."""
+    which keeps the learners' work linear in the number of periods. The last is done first."""
     course, start = followers.course, followers.blocks[0]
     surprises = np.where(followers.at_risk, followers.outcome - hazards, 0.0)
     later, gaps = np.zeros((2, len(course.horizons), len(hazards)))
-    first, terms = [], []
-    for at, horizon in enumerate(course.horizons):
+    first, terms = np.zeros((2, len(course.horizons), len(course.weights)))
+    for at, horizon in reversed(list(enumerate(course.horizons))):
         expected, robust = np.zeros((2, len(hazards)))
         for period in range(horizon, -1, -1):
             block = followers.blocks[period]
@@ -106,21 +107,12 @@ def chain_of(
                 targets, seen = (followers.targets(block, one) for one in (expected, robust))
                 fit = learned[block]
                 if move or horizon < course.horizons[-1]:
-                    fit = _line(fit, targets, onward * followers.weights[block])
+                    fit = tempered_line(fit, targets, onward * followers.weights[block])
                 if move:
-                    fit = move(period, fit, seen)
+                    fit = move(period, fit, targets, seen)
                 later[at, block], gaps[at, block] = fit, onward * (targets - fit)
                 robust[block] = weights.onward[block] * (seen - fit)
             expected[block] = hazards[block] + (1 - hazards[block]) * fit
             robust[block] += expected[block] + weights.at_risk[block] * surprises[block] * (1 - fit)
-        first.append(expected[start])
-        terms.append(course.weights * robust[start])
-    return Chain(followers, hazards, surprises, later, gaps, np.array(first), np.array(terms))
-
-
-def _line(fit: Floats, targets: Floats, weights: Floats) -> Floats:
-    """The targets' regression on the fit, with a slope from 0 to 1."""
-    x = fit - np.average(fit, weights=weights)
-    centre = np.average(targets, weights=weights)
-    slope = (weights * x) @ (targets - centre) / max(float((weights * x) @ x), 1e-300)
-    return centre + np.clip(slope, 0, 1) * x
+        first[at], terms[at] = expected[start], course.weights * robust[start]
+    return Chain(followers, hazards, surprises, later, gaps, first, terms)

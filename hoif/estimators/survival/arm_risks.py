@@ -6,23 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from hoif._types import Floats
+from hoif.estimators.default.allowance import Noise, noise_scale
 from hoif.estimators.follow_up import Cell, FollowUp, Process
 from hoif.estimators.survival import risks
 from hoif.estimators.survival.moves import Move, Space, moved, pulled
 from hoif.estimators.survival.scores import Scores
 from hoif.nuisance.hazards import (
-    RiskSets,
-    Stratum,
     baseline_for,
     hazards_of,
     odds_of,
     oversampling,
-    pooled_logistic,
 )
 
 _LEAST_SURVIVAL = 0.01  # that a late entrant is taken to have come through
-_TEMPERING_PRECISION = 0.5
-_MOST_UNSEEN = 4.0
 _LEAST_EFFECT = 0.1  # an event that was bound to come by the horizon still moves the earlier risks
 
 
@@ -71,7 +67,7 @@ class CellFit:
         remarks = Remarks(followed[-1].copy(), survived, risks.plain_risks(hazards)[-1].copy())
         return Terms(values, values), remarks
 
-    def corrected(self, space: Space | None, clip: float, optimism: float) -> Terms:
+    def corrected(self, space: Space | None, clip: float) -> Terms:
         """Without covariates there is no `space` to move in."""
         cell, hazards = self._cell, []
         moves: list[list[Move]] = []
@@ -99,20 +95,18 @@ class CellFit:
             influence[:, cell.own] += through_moves
             noise[:, cell.own] += through_moves
         size = moves[0][0].smoother.effective_size if moves[0] else 1.0
-        spread = (1 + optimism) * self._unseen_spread(hazards, inverse)
-        return Terms(values, influence + (spread - 1) * noise, size)
+        scale = noise_scale(self._noise(hazards, inverse), space.basis.optimism)
+        return Terms(values, influence + (scale - 1) * noise, size)
 
-    def _unseen_spread(self, hazards: list[Floats], inverse: Floats) -> float:
-        """A few heavy subjects who happen to have no event make the variance look small. This is
-        the spread of the weighted residuals that the hazards predict, over the one seen."""
+    def _noise(self, hazards: list[Floats], inverse: Floats) -> Noise:
+        """Of the event's weighted residuals."""
         sets, own = self._sets[0], [one[:, self._cell.own] for one in hazards]
         effects = np.maximum(risks.event_effects(own), _LEAST_EFFECT)
         loads, expected = np.square(sets.weights * inverse * effects), sets.exposure * own[0]
-        predicted = np.vdot(loads, expected * (1 - own[0]))
+        predicted = float(np.vdot(loads, expected * (1 - own[0])))
         # If cases were oversampled, a subject who had had the event would have weighed less.
         predicted /= oversampling(sets.events.sum(axis=0), expected.sum(axis=0), sets.weights)
-        seen = float(np.vdot(loads, np.square(sets.residuals(own[0]))))
-        return float(np.sqrt(np.clip(predicted / max(seen, 1e-300), 1, _MOST_UNSEEN)))
+        return Noise(float(np.vdot(loads, np.square(sets.residuals(own[0])))), predicted)
 
     def _hazards(self, process: Process) -> Floats:
         rows = self._cell.rows
@@ -145,11 +139,3 @@ class CellFit:
         of the period's mean."""
         least = clip * followed.mean(axis=1, keepdims=True) + 1e-12
         return 1 / np.maximum(self._chance * followed, least)
-
-
-def tempered(sets: RiskSets, scores: Floats) -> float:
-    """How much of its out-of-fold scores a process bears out: from 0 to 1."""
-    column = scores.mean(axis=0)
-    stratum = Stratum(sets, column[:, None], odds_of(scores))
-    slope = pooled_logistic([stratum], np.array([_TEMPERING_PRECISION])).slopes[0]
-    return float(np.clip(1 + slope, 0, 1))

@@ -8,13 +8,13 @@ import numpy as np
 
 from hoif._resources import reproducible
 from hoif._types import Json
-from hoif.basis.rich import most_functions
+from hoif.basis.rich import RichBasis, most_functions
 from hoif.estimators.estimator import Findings
 from hoif.estimators.options import Options
 from hoif.estimators.over_time import CurveSplit, OverTime
 from hoif.estimators.problem import Problem
 from hoif.estimators.runner import Runner
-from hoif.estimators.survival.one_split import Search, one_split
+from hoif.estimators.survival.one_split import one_split, searched
 from hoif.estimators.survival.scores import Scorer
 from hoif.nuisance.fit import Fitted, check_suits, describe
 
@@ -41,17 +41,17 @@ class Survival(OverTime):
         return 1
 
     @cached_property
-    def _search(self) -> Search | None:
+    def _basis(self) -> RichBasis | None:
         if self.order == 1 or not self.problem.axes:
             return None
         with reproducible():
-            return Search(replace(self.problem, regressions=self._treatment))
+            return searched(replace(self.problem, regressions=self._treatment))
 
     def _splits(
         self, repeats: range, fitted: Sequence[dict[str, Fitted]], runner: Runner
     ) -> list[CurveSplit]:
         problem = replace(self.problem, regressions=self._treatment)
-        work = partial(one_split, problem, self.options, self._scorer, self._search)
+        work = partial(one_split, problem, self.options, self._scorer, self._basis)
         tasks = [
             [partial(work, repeat, self.splitting.labels[repeat], own)]
             for repeat, own in zip(repeats, fitted, strict=True)

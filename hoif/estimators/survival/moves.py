@@ -11,7 +11,7 @@ import numpy as np
 
 from hoif._types import Floats, Ints
 from hoif.basis.rich import RichBasis
-from hoif.estimators.default.penalties import affordable, design_effects, steady
+from hoif.estimators.default.penalties import design_effects, penalty_for
 from hoif.nuisance.hazards import (
     RiskSets,
     Stratum,
@@ -22,11 +22,11 @@ from hoif.nuisance.hazards import (
 )
 from hoif.ustat.blocks import take_rows
 from hoif.ustat.leave_out import (
-    ClusterSmoother,
     RowSmoother,
     column_sums,
     combinations,
     gram_matrix,
+    smoother_of,
 )
 
 _LARGEST_MOVE = 4.0  # in log odds
@@ -117,9 +117,7 @@ def _information(sets: RiskSets, hazards: Floats, by_period: Floats) -> Floats:
 
 def _smoother(space: Space, z: Floats, information: Floats, penalty: Floats) -> RowSmoother:
     gram = gram_matrix(z, information)
-    if space.clusters is None:
-        return RowSmoother(z, information, gram, penalty, np.ones(len(z), bool))
-    return ClusterSmoother(z, information, gram, penalty, space.clusters)
+    return smoother_of(z, information, gram, penalty, space.clusters, np.ones(len(z), bool))
 
 
 def _penalty(space: Space, sets: RiskSets, z: Floats, hazards: Floats) -> Floats:
@@ -128,16 +126,12 @@ def _penalty(space: Space, sets: RiskSets, z: Floats, hazards: Floats) -> Floats
     information = _information(sets, hazards, np.ones(len(hazards)))
     unit = max(information.mean(), 1e-9)
     gram = gram_matrix(z, information / unit) + 1e-9 * np.eye(z.shape[1])
-    if space.clusters is None:
-        costs = np.full(len(gram), max(weights @ information / (unit * len(z)), 1e-9))
-    else:
-        costs = design_effects(z, weights, gram_matrix(z, weights), space.clusters)
+    costs = design_effects(z, weights, information, space.clusters)
     least = np.where(basis.firm, _LEAST_FIRM_PRECISION, _LEAST_PRECISION) / unit
     floored = replace(basis, penalty=np.r_[1e-6, np.maximum(basis.penalty, least)[1:]])
     rows = int(min(len(z), _ROWS_PER_EVENT * sets.events.sum()))
-    penalty = affordable(floored, gram, costs, rows)
     totals = column_sums(basis.values, space.weights[None])[0]
-    return unit * steady(basis, gram, penalty, totals)
+    return unit * penalty_for(floored, gram, costs, rows, totals)
 
 
 def pulled(

@@ -6,47 +6,35 @@ from dataclasses import replace
 import numpy as np
 
 from hoif._types import Floats, Ints
-from hoif.basis.candidates import THOROUGH
-from hoif.basis.rich import MOST_FOUND, rich_basis
-from hoif.basis.select import Target
-from hoif.estimators.default.alignment import Alignment
-from hoif.estimators.default.all_pairs import search_optimism
-from hoif.estimators.default.tempering import tempered as tempered_regressions
+from hoif.basis.rich import RichBasis, rich_basis
+from hoif.basis.targets import Target
+from hoif.estimators.default.tempering import log_odds_slope, tempered
 from hoif.estimators.estimate import Estimate
 from hoif.estimators.follow_up import Cell, FollowUp, Process
 from hoif.estimators.options import Options
 from hoif.estimators.over_time import CurveSplit
 from hoif.estimators.problem import Problem
-from hoif.estimators.survival.arm_risks import CellFit, Remarks, Terms, tempered
+from hoif.estimators.survival.arm_risks import CellFit, Remarks, Terms
 from hoif.estimators.survival.moves import Space
 from hoif.estimators.survival.scores import Scorer, Scores
 from hoif.functionals import Predictions
 from hoif.nuisance.fit import Fitted
 from hoif.ustat.blocks import take_rows
-from hoif.ustat.leave_out import combinations_by_label
 
 ByArm = Mapping[str, Sequence[Scores]]
 """Each process's scores."""
 
 
-class Search:
+def searched(problem: Problem) -> RichBasis:
     """One basis for every cell, cause and split."""
-
-    def __init__(self, problem: Problem) -> None:
-        follow_up, everyone = problem.follow_up, np.ones(problem.n, bool)
-        assert follow_up is not None
-        targets = [Target(_martingale(follow_up, one), everyone) for one in follow_up.processes]
-        events = sum(int(one.happened.sum()) for one in follow_up.causes)
-        self.basis = rich_basis(
-            problem.axes,
-            problem.terms,
-            [*targets, *problem.targets],
-            np.arange(problem.n),
-            min(MOST_FOUND, events // 4),
-            problem.clusters,
-            THOROUGH,
-        )
-        self.optimism = search_optimism(self.basis, len(problem.axes), problem.n)
+    follow_up, everyone = problem.follow_up, np.ones(problem.n, bool)
+    assert follow_up is not None
+    targets = [
+        Target(_martingale(follow_up, process), everyone, "b" if process.role == "outcome" else "p")
+        for process in follow_up.processes
+    ]
+    targets += problem.targets
+    return rich_basis(problem.axes, problem.terms, targets, problem.n, problem.clusters)
 
 
 def _martingale(follow_up: FollowUp, process: Process) -> Floats:
@@ -62,7 +50,7 @@ def one_split(
     problem: Problem,
     options: Options,
     scorer: Scorer,
-    search: Search | None,
+    basis: RichBasis | None,
     repeat: int,
     labels: Ints,
     fitted: dict[str, Fitted],
@@ -84,13 +72,13 @@ def one_split(
 
     if options.order != 1:
         orders.append(second := _Totals(problem))
-        predictions = dict(tempered_regressions(problem.regressions, predictions))
-        if search:
-            scores = _prepared(follow_up, scores, search, labels)
+        predictions = dict(tempered(problem.regressions, predictions))
+        if basis:
+            scores = _tempered_scores(follow_up, scores)
         for subgroup in follow_up.subgroups:
             terms = [
                 _fit(follow_up, cell, scores, predictions).corrected(
-                    _space(problem, cell, search), options.clip, search.optimism if search else 0.0
+                    _space(problem, cell, basis), options.clip
                 )
                 for cell in subgroup
             ]
@@ -126,10 +114,10 @@ def _fit(follow_up: FollowUp, cell: Cell, scores: ByArm, predictions: Prediction
     return CellFit(follow_up, cell, own, cell.chance(predictions))
 
 
-def _space(problem: Problem, cell: Cell, search: Search | None) -> Space | None:
-    if search is None or problem.follow_up is None:
+def _space(problem: Problem, cell: Cell, basis: RichBasis | None) -> Space | None:
+    if basis is None or problem.follow_up is None:
         return None
-    basis, clusters = search.basis, problem.clusters
+    clusters = problem.clusters
     if len(cell.population) < problem.n:
         basis = replace(basis, values=take_rows(basis.values, cell.population))
     if clusters is not None:
@@ -137,20 +125,14 @@ def _space(problem: Problem, cell: Cell, search: Search | None) -> Space | None:
     return Space(basis, cell.own, problem.follow_up.weights[cell.population], clusters)
 
 
-def _prepared(follow_up: FollowUp, scores: ByArm, search: Search, labels: Ints) -> ByArm:
-    """Tempered; and those that will be moved, made to agree between the folds."""
-    core = search.basis.values[:, : search.basis.core]
-    alignment, found = Alignment(core, labels), {}
+def _tempered_scores(follow_up: FollowUp, scores: ByArm) -> ByArm:
+    gentler: dict[str, list[Scores]] = {}
     for process in follow_up.processes:
-        by_arm = []
-        for own, rows in zip(scores[process.name], follow_up.arm_rows, strict=True):
-            values = own.values * tempered(follow_up.risk_sets(process, rows), own.on(rows))
-            if process.role == "outcome":
-                shifts = np.array([alignment.shifts(stage) for stage in values])
-                values = values - combinations_by_label(core, shifts, labels)
-            by_arm.append(replace(own, values=values))
-        found[process.name] = by_arm
-    return found
+        gentler[process.name] = []
+        for arm, rows in zip(scores[process.name], follow_up.arm_rows, strict=True):
+            slope = log_odds_slope(follow_up.risk_sets(process, rows), arm.on(rows))
+            gentler[process.name].append(replace(arm, values=slope * arm.values))
+    return gentler
 
 
 class _Totals:

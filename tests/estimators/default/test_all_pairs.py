@@ -13,7 +13,13 @@ from hoif.estimators.default import all_pairs, penalties
 from hoif.estimators.default.alignment import Alignment
 from hoif.estimators.default.tempering import tempered
 from hoif.functionals import Regression
-from hoif.ustat.leave_out import ClusterSmoother, RowSmoother, gram_matrix
+from hoif.ustat.leave_out import (
+    ClusterSmoother,
+    RowSmoother,
+    gram_matrix,
+    left_out_fit,
+    pair_variance,
+)
 
 N, K, CORE = 60, 6, 3
 PENALTY = np.array([1e-6, 0.3, 0.3, 2, 5, 20])
@@ -82,6 +88,25 @@ def test_the_shared_part_is_a_units_own_block_of_the_kernel_squared(arrays, unit
     assert_allclose(smoother_of(z, weight, units).shared_part(delta), expected, atol=1e-10)
 
 
+@pytest.mark.parametrize("units", UNITS.values(), ids=UNITS)
+def test_a_plain_left_out_fit_is_a_refit(arrays, units):
+    z, weight, delta, _ = arrays
+    expected = [left_out(z, weight, delta, units, row) for row in range(N)]
+    assert_allclose(left_out_fit(smoother_of(z, weight, units), delta), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("units", UNITS.values(), ids=UNITS)
+def test_the_pairs_variance_is_a_sum_over_pairs_of_units(arrays, units):
+    z, weight, delta, eps = arrays
+    smoother = smoother_of(z, weight, units)
+    noise = delta * np.sqrt(1 - smoother.self_reliance)
+    expected = 0.0
+    for source in np.unique(units):
+        fits = [left_out(z, weight, noise * (units == source), units, row) for row in range(N)]
+        expected += np.square(np.bincount(units, eps * fits)).sum()
+    assert pair_variance(smoother, eps, delta) == pytest.approx(expected)
+
+
 def test_a_whole_default_fit_equals_the_loops():
     rng = np.random.default_rng(3)
     n = 80
@@ -95,13 +120,13 @@ def test_a_whole_default_fit_equals_the_loops():
     options = {"nuisance": given, "folds": np.arange(n) // 2 % 2}
     estimator = model._study.plan(options)
     problem, labels = estimator.problem, estimator.splitting.labels[0]
-    basis = all_pairs.shared_corrector(problem).searches[""].basis
+    basis = all_pairs.shared_corrector(problem).bases[""]
     z, core = basis.values, basis.core
     supplied = {name: one[0] for name, one in estimator.options.nuisance.items()}
     fits = tempered(problem.regressions, supplied)
     y, a = model._sample.outcome.values, model._sample.treatment.values
 
-    values, influences, extras, leans = [], [], [], []
+    values, influences, leans = [], [], []
     for arm, chance in enumerate([1 - fits["propensity"], fits["propensity"]]):
         w, b, p = 1.0 * (a == arm), fits[f"outcome{arm}"], 1 / chance
         gram = (z.T * w) @ z
@@ -123,17 +148,20 @@ def test_a_whole_default_fit_equals_the_loops():
         eps, residual = w * p - 1, w * (y - moved)
         values.append(np.mean(moved + (p - lean * eps) * residual))
         coefficient = p - lean * eps - ((1 - lean) * eps) @ smooth
-        found = basis.picked
-        influences.append(moved + coefficient * residual * np.sqrt(1 + (5 * found + 2) / n))
         own = w > 0
         spread = ((moved[own] - moved[own].mean()) / moved[own].std()).clip(-3, 3)
         squares = residual[own] ** 2
         expected = np.polyval(np.polyfit(spread, squares, 2), spread).clip(squares.mean() / 10)
-        extras.append(max(coefficient[own] ** 2 @ (expected - squares), 0) / n**2)
+        seen = coefficient[own] ** 2 @ squares
+        leverage = w * np.diag(z @ np.linalg.solve(gram, z.T))
+        pairs = np.outer((1 - lean) * eps, residual * np.sqrt(1 - leverage)) * smooth
+        variance = max(coefficient[own] ** 2 @ expected, seen) - min(np.sum(pairs**2), seen / 2)
+        scale = np.sqrt((1 + basis.optimism) * variance / seen)
+        influences.append(moved + scale * coefficient * residual)
         leans.append(lean.max())
 
     result, contrast = model.fit(**options), np.array([[-1, 1], [1, 0], [0, 1]])
-    covariance = np.cov(influences, ddof=0) / n + np.diag(extras)
+    covariance = np.cov(influences, ddof=0) / n
     assert max(leans) > 0
     assert_allclose(result.params, contrast @ values, rtol=1e-7)
     assert_allclose(result.cov_params(), contrast @ covariance @ contrast.T, rtol=1e-6)

@@ -102,7 +102,9 @@ def test_the_hazard_fit_is_logistic_regression_on_person_periods(sets, rng):
 def space_for(rng, clusters):
     z = np.column_stack([np.ones(N), rng.normal(size=(N, 4))])
     firm = np.arange(5) == 0
-    basis = RichBasis(z, np.r_[1e-6, np.ones(4)], mains=3, core=3, picked=0, firm=firm)
+    basis = RichBasis(
+        z, np.r_[1e-6, np.ones(4)], np.zeros(5), mains=3, core=3, optimism=0.0, firm=firm
+    )
     return moves.Space(basis, OWN, np.ones(N), clusters)
 
 

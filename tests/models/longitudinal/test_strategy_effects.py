@@ -102,11 +102,13 @@ def test_the_correction_and_its_weights_equal_literal_loops(monkeypatch):
     given = {one.regression.name: rng.uniform(0.3, 0.7, len(course.person)) for one in chances}
     weights, none = recursion.weights_of(own, chances, given, 1e-9), np.zeros(len(own.rows))
     # From a regression of zero, and with no safeguards, each move is a plain ridge fit.
-    monkeypatch.setattr(recursion, "_line", lambda fit, *_: fit)
+    monkeypatch.setattr(recursion, "tempered_line", lambda fit, *_: fit)
     monkeypatch.setattr("hoif.estimators.default.all_pairs.within_reach", lambda v, _: v)
+    monkeypatch.setattr(sweeps, "signal_share", lambda *_: 0.4)
+    shares = dict.fromkeys(range(3), 0.7)
     vars(course)["outcome_range"] = (-np.inf, np.inf)
     sweeper = sweeps.Sweeper(sweeps.searched(course, None), own, None)
-    found = sweeper.corrected(none, none, weights, np.arange(300) % 2, optimism=0.0)
+    found = sweeper.corrected(none, none, weights, np.arange(300) % 2)
 
     def literal(outcome):
         moved = {}
@@ -114,21 +116,22 @@ def test_the_correction_and_its_weights_equal_literal_loops(monkeypatch):
             rows, smoother = np.flatnonzero(own.period == period), sweeper._smoothers[period]
             seen = own.onward[rows]
             later = [
-                outcome[r] if period == 2 else moved.get((own.person[r], period + 1))
+                [outcome[r]] * 2 if period == 2 else moved[own.person[r], period + 1]
                 for r in rows[seen]
             ]
-            z, later = smoother.z[seen], np.array(later)
+            z, (plain, robust) = smoother.z[seen], np.array(later).T
+            targets = plain + shares[period] * (robust - plain)
             for at, row in enumerate(rows):
                 others = rows[seen] != row
                 gram = z[others].T @ z[others] + np.diag(smoother.penalty)
-                value = smoother.z[at] @ np.linalg.solve(gram, z[others].T @ later[others])
+                fit = value = smoother.z[at] @ np.linalg.solve(gram, z[others].T @ targets[others])
                 if seen[at]:
-                    value += weights.onward[row] * (later[~others][0] - value)
-                moved[own.person[row], period] = value
-        return [moved[person, 0] for person in range(300)]
+                    value = fit + weights.onward[row] * (robust[~others][0] - fit)
+                moved[own.person[row], period] = fit, value
+        return [moved[person, 0][1] for person in range(300)]
 
     assert_allclose(found.values[0], literal(own.outcome), atol=1e-6)
-    loads = sweeper._loads(recursion.chain_of(own, none, none, weights, None), weights)[1]
+    loads = sweeper._loads(recursion.chain_of(own, none, none, weights, None), weights, shares)[2]
     last = (own.period == 2) & own.onward
     assert loads[last] @ own.outcome[last] == pytest.approx(found.values.sum())
 
