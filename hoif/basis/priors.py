@@ -13,6 +13,7 @@ from scipy.linalg import lapack
 
 from hoif._types import Floats, Ints
 from hoif.basis.targets import Seen
+from hoif.ustat.blocks import centred_rows
 
 FOUND = 0
 """The group of the terms that the search found, each of which has a variance of its own."""
@@ -27,7 +28,7 @@ def chi_squares(columns: Floats, targets: Sequence[Seen]) -> Floats:
     explained = np.zeros((len(targets), columns.shape[1]))
     for row, (y, at, _) in zip(explained, targets, strict=True):
         if len(y) > columns.shape[1] + 1:
-            x = columns[at] - columns[at].mean(axis=0)
+            x = centred_rows(columns, at)
             gram = x.T @ x
             gram += np.diag(1e-9 * np.diag(gram) + 1e-9)  # an arm may lack a level
             squares = np.square(np.linalg.solve(np.linalg.cholesky(gram), y @ x))
@@ -74,7 +75,7 @@ class Signal:
         )
         self._moments = []
         for y, at, _ in targets:
-            x = columns[at] - columns[at].mean(axis=0)
+            x = centred_rows(columns, at)
             self._moments.append((x.T @ x, y @ x, len(y)))
         for _ in range(_ROUNDS):
             self.variances = self.variances * self._factors(groups)

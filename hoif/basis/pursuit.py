@@ -5,13 +5,15 @@ be shared, and each has a curve of its own.
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy.optimize import minimize
 
+from hoif._resources import in_threads
 from hoif._types import Floats
 from hoif.basis.targets import Seen
-from hoif.ustat.blocks import summing_matrix
+from hoif.ustat.blocks import centred_rows, summing_matrix
 
 _KNOTS = np.linspace(-1.5, 1.5, 5)  # in standard deviations of a score
 _ROUNDING = 0.1  # of a hinge's corner, so that a fit is smooth in the direction
@@ -32,28 +34,26 @@ class Response:
     def __init__(self, seen: Seen, background: Floats) -> None:
         self.at, self._y = seen.at, seen.y
         self._summing = None if seen.clusters is None else summing_matrix(seen.clusters)
-        columns = background[seen.at] - background[seen.at].mean(axis=0)
+        columns = centred_rows(background, seen.at)
         sizes, axes = np.linalg.eigh(columns.T @ columns)
         sizes, products = sizes.clip(0), seen.y @ columns @ axes
         sizes = sizes + _likeliest_penalty(sizes, products, len(seen.y))
         self.slopes = axes @ (products / sizes)
         self._smoothing = columns @ (axes / np.sqrt(sizes))
-        self.residual = self._left(self._y)
+        self.residual = self._y - columns @ self.slopes
 
     @property
     def loss(self) -> float:
         return max(float(self._y @ self.residual), 1e-9)
 
-    def _left(self, values: Floats) -> Floats:
-        return values - values @ self._smoothing @ self._smoothing.T
-
     def fit(self, columns: Floats) -> tuple[Floats, Floats]:
         """The coefficients of more columns, given on all rows, and the change in the residuals."""
-        centred = columns[:, self.at] - columns[:, self.at].mean(axis=1, keepdims=True)
-        left = self._left(centred)
-        gram = left @ centred.T + np.eye(len(columns))
+        centred = columns.take(self.at, axis=1)
+        centred -= centred.mean(axis=1, keepdims=True)
+        shared = centred @ self._smoothing
+        gram = centred @ centred.T - shared @ shared.T + np.eye(len(columns))
         coefficients = np.linalg.solve(gram, centred @ self.residual)
-        return coefficients, coefficients @ left
+        return coefficients, coefficients @ centred - self._smoothing @ (coefficients @ shared)
 
     def gain(self, change: Floats) -> float:
         """The share of the loss that a fit removes."""
@@ -142,7 +142,7 @@ class Pursuit:
         starts = [guess @ self._axes * self._spreads for guess in guesses]
         starts += list(self._hessian_directions(responses))
         starts = sorted((start for start in starts if start.any()), key=badness)[:_STARTS]
-        direction = min((self.refined(start, responses) for start in starts), key=badness)
+        direction = min(in_threads(partial(self.refined, responses=responses), starts), key=badness)
         chi_square = sum(response.chi_square(self.columns(direction)) for response in responses)
         if chi_square < _HURDLE * (len(direction) + len(_KNOTS) * len(responses)):
             return None

@@ -136,11 +136,13 @@ def _prior(
     """The functions' prior variances, their `confounding`, and the indices. `sides` are the targets
     of b and of p, and `strengths` what the found terms, which are at `places`, explain of each."""
     groups[places] = priors.FOUND
-    signals = []
-    for targets, strength in zip(sides, strengths, strict=True):
-        shape[places] = strength
-        if targets:
-            signals.append(priors.Signal(columns, targets, groups, shape))
+
+    def signal(side: int) -> priors.Signal:
+        shapes = shape.copy()
+        shapes[places] = strengths[side]
+        return priors.Signal(columns, sides[side], groups, shapes)
+
+    signals = list(in_threads(signal, [side for side in (0, 1) if sides[side]]))
     if not signals:
         return np.full(len(groups), 1 / len(columns)), np.zeros(len(groups)), []
     pools = [np.flatnonzero(groups == _MAINS), np.flatnonzero(groups > _MAINS)]

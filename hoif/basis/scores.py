@@ -6,10 +6,12 @@ can follow a curve in such a sum. So scores join the covariates, as axes of the 
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from hoif._resources import in_threads
 from hoif._types import Floats, Ints, Mask
 from hoif.basis.pursuit import Pursuit, Response
 from hoif.basis.splines import smooth_atoms
@@ -66,7 +68,8 @@ def score_axes(
     root = np.linalg.cholesky(np.eye(len(mains)) + x.var(axis=0).sum() / 2 * fixed @ fixed.T)
     x = x @ root
     background = np.hstack([x, evaluate(axes, _single_curves(axes), rows)])
-    responses = [Response(seen, background) for seen in seen_on(targets, rows, clusters)]
+    seen = seen_on(targets, rows, clusters)
+    responses = list(in_threads(partial(Response, background=background), seen))
     guesses = [response.slopes[: len(mains)] for response in responses]
     guesses += list(np.linalg.solve(root, fixed).T)
 

@@ -11,13 +11,14 @@ from hoif.nuisance.designs import Designs
 from hoif.nuisance.learners import PRIOR_SD
 from hoif.nuisance.validation import Validation
 from hoif.ustat.blocks import take_rows
-from hoif.ustat.leave_out import gram_matrix
+from hoif.ustat.leave_out import column_sums, combinations, gram_matrix
 
 # Prior standard deviations, tried in order until the held-out loss stops falling.
 _LINEAR_SCALES = (0.4, 0.15, 0.06)
 _SPLINE_SCALES = (0.06, 0.25, 1.0, 4.0)
 _NOISE = 0.5  # the share of a numeric target's variance that the priors take to be noise
 _TOLERANCE = 1e-3  # of the log likelihood
+_DOUBLE_CELLS = 2e6  # beyond which single precision is worth its speed
 _MOST_STEPS = 60
 _STEPS_PER_HESSIAN = 4
 
@@ -42,17 +43,17 @@ class Penalised:
     def fit(self, precision: Floats, start: Floats) -> Fit:
         x, rows = self._x, self._rows
         slopes = start
-        scores = x @ start
+        scores = self._times(start)
         objective = self._objective(scores, slopes, precision)
         for number in range(1, _MOST_STEPS):
             fitted = rows.mean(scores)
             if self._hessians is None or (rows.binary and number % _STEPS_PER_HESSIAN == 0):
                 self._hessians = self._curvature(fitted)
-            gradient = x.T @ (rows.training * (rows.y[:, None] - fitted))
+            gradient = column_sums(x, (rows.training * (rows.y[:, None] - fitted)).T).T
             gradient -= precision[:, None] * slopes
             hessians = self._hessians + np.diag(precision)
             step = np.linalg.solve(hessians, gradient.T[:, :, None])[:, :, 0].T
-            change = x @ step
+            change = self._times(step)
             size = np.ones(rows.folds)
             for _ in range(20):
                 tried = self._objective(scores + size * change, slopes + size * step, precision)
@@ -74,6 +75,9 @@ class Penalised:
                 break
             fit = tried
         return fit
+
+    def _times(self, slopes: Floats) -> Floats:
+        return combinations(self._x, slopes.T).T
 
     def _objective(self, scores: Floats, slopes: Floats, precision: Floats) -> Floats:
         losses = (self._rows.training * self._rows.losses(scores)).sum(axis=0)
@@ -104,7 +108,8 @@ def additive_fits(designs: Designs, at: Ints, rows: Validation) -> tuple[Floats,
     plain = linear.fit(weak, np.zeros((1 + terms, rows.folds)))
     best = linear.best(plain, map(linear_prior, _LINEAR_SCALES))
     if splines:
-        curved = Penalised(np.hstack([x, designs.splines[at]]), rows)
+        kind = np.float64 if len(at) * splines <= _DOUBLE_CELLS else np.float32
+        curved = Penalised(np.hstack([x, designs.splines[at]], dtype=kind), rows)
         priors = [np.r_[best.precision, np.full(splines, noise / s**2)] for s in _SPLINE_SCALES]
         best = curved.best(
             best._replace(slopes=np.pad(best.slopes, ((0, splines), (0, 0)))), priors

@@ -48,7 +48,8 @@ def boosted(
     )
 
     def part(inside: Ints, fold: int) -> "Dataset":
-        return whole.subset(inside).construct().set_init_score(start[inside, fold])
+        # LightGBM sorts the positions in Python, which is far quicker for a list.
+        return whole.subset(inside.tolist()).construct().set_init_score(start[inside, fold])
 
     sizes = np.bincount(rows.labels, rows.weights, rows.folds)
     models = []
@@ -92,6 +93,7 @@ def _options(rows: Validation) -> dict[str, str | float]:
         "min_data_in_leaf": int(np.clip(n // 20, 5, 10)),
         "lambda_l2": 15.0,
         "max_bin": 63,
+        "bin_construct_sample_cnt": 20_000,  # the terms come binned already
         "seed": rows.seed,
         "num_threads": 1,
         "deterministic": True,

@@ -44,6 +44,12 @@ def take_rows(z: Floats, rows: Ints) -> Floats:
     return z.take(rows, axis=0) if z.flags.c_contiguous else z.T.take(rows, axis=1).T
 
 
+def centred_rows(z: Floats, rows: Ints) -> Floats:
+    taken = take_rows(z, rows)
+    taken -= taken.mean(axis=0)
+    return taken
+
+
 def moment(z: Floats, weight: Floats) -> Floats:
     """z' diag(weight) z for one block. Rows of weight zero cost nothing."""
     total = np.zeros((z.shape[1], z.shape[1]))

@@ -18,7 +18,7 @@ from hoif.ustat.clusters import left_out
 from hoif.ustat.series import whitener
 
 T = TypeVar("T")
-_SPREAD_ROWS = 20_000  # with more, W_22 is a sliver of the variance
+_SPREAD_ROWS = 5000  # with more, W_22 is a sliver of the variance
 
 
 def _on_blocks(work: Callable[[slice, Floats], T], z: Floats) -> Iterator[T]:
