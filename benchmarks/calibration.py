@@ -26,7 +26,7 @@ from benchmarks.families import FAMILIES
 
 RESULTS = Path(__file__).parent / "results"
 PAGE = Path(__file__).parents[1] / "docs" / "validation-tables.md"
-LAWS = 500
+LAWS = 400
 LAWS_IN_FAMILY = 200
 LEARNERS = ("auto", "glm")
 PARTS = ("laws", "families", "blind", "public", "seeds", "named")

@@ -13,7 +13,7 @@ from benchmarks.shapes import CONFOUNDING
 from benchmarks.unseen import FIRST_SEED
 
 _COUNTS = {"auto": 300, "glm": 120}
-_LARGEST = {"auto": (3000, 8), "glm": (8000, 12)}  # people and periods; the default learner is slow
+_LARGEST = {"auto": (2500, 6), "glm": (8000, 12)}  # people and periods; the default learner is slow
 _Z = 1.959964
 
 

@@ -178,6 +178,8 @@ class Sum:
     """
 
     members: tuple[Member, ...]
+    one_outcome: bool = False
+    """Whether every member's delta holds the noise of one outcome, and not of one period each."""
 
     @property
     def per(self) -> Floats | None:

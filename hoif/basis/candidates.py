@@ -22,13 +22,15 @@ class Effort(NamedTuple):
     """Whether to take main effects first, so that no curve is found in place of a line."""
     peaks: bool
     """Whether to try narrow peaks too, whose products reach small regions in the interior."""
+    indices: bool
+    """Whether to add the weights' own fit, which carries the noise of the rows that made it."""
     refinements: int
     """How often to halve the grid about the steps and peaks that were found."""
 
 
-QUICK = Effort(5e6, (0.3, 0.3), lines_first=False, peaks=False, refinements=0)
-STRICT = Effort(5e6, (0.05, 0.05), lines_first=True, peaks=False, refinements=0)
-THOROUGH = Effort(1e7, (2.0, 8.0), lines_first=True, peaks=True, refinements=3)
+QUICK = Effort(5e6, (0.3, 0.3), lines_first=False, peaks=False, indices=False, refinements=0)
+STRICT = Effort(5e6, (0.05, 0.05), lines_first=True, peaks=False, indices=False, refinements=0)
+THOROUGH = Effort(1e7, (2.0, 8.0), lines_first=True, peaks=True, indices=True, refinements=3)
 
 
 def candidate_atoms(index: int, axis: Axis, peaks: bool) -> list[Atom]:

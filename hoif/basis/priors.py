@@ -106,7 +106,9 @@ class Signal:
             np.bincount(groups, 1 - np.square(root).sum(axis=0)) for _, root in solutions
         )
         factors = (seen + _TOO_WEAK_TO_SHOW) / np.maximum(expected, _TOO_WEAK_TO_SHOW)
-        return np.where(groups == FOUND, 1, factors[groups])
+        # Where found terms overlap, their coefficients are larger than their strengths suggest.
+        squares = np.mean([mean**2 for mean, _ in solutions], axis=0)
+        return np.where(groups == FOUND, np.maximum(squares, 1), factors[groups])
 
     def posteriors(self) -> list[Posterior]:
         return [Posterior(mean, np.eye(len(mean)) - root.T @ root) for mean, root in self._solved()]

@@ -13,7 +13,7 @@ import numpy as np
 from hoif._resources import in_threads
 from hoif._types import Floats, Ints, Mask
 from hoif.basis import priors
-from hoif.basis.candidates import THOROUGH, Effort
+from hoif.basis.candidates import STRICT, THOROUGH, Effort
 from hoif.basis.cosines import likeliest_cosines
 from hoif.basis.scores import score_axes
 from hoif.basis.select import chosen_terms
@@ -71,6 +71,9 @@ def rich_basis(
     train = np.arange(n) if train is None else train
     scores = score_axes(covariates, targets, train, clusters, n)
     searched = [*covariates, *scores.axes]
+    if all(target.nuisance == "b" for target in targets):
+        # With known weights a missed term costs no bias, so a false find is not worth risking.
+        effort = effort._replace(false_finds=STRICT.false_finds)
     most = min(_MOST_FOUND, int(units) // 2)
     found = chosen_terms(searched, targets, train, most, clusters, effort)
 
@@ -106,7 +109,7 @@ def rich_basis(
     # Wavelets are taken by the set, and not for each one's own fit.
     is_picked = np.array([term[0].kind != "wavelet" and term in curves for term in found], bool)
     spent = priors.by_chance(explained[0][:, is_picked]) + scores.freedom
-    indices = np.reshape(sums, (-1, len(terms))).T
+    indices = np.reshape(sums if effort.indices else [], (-1, len(terms))).T
     spreads = (columns @ indices).std(axis=0)
     return RichBasis(
         values=_stored(axes, terms, indices / spreads, n),

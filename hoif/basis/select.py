@@ -152,8 +152,15 @@ class _Search:
         if interactions:
             pieces = [(atom,) for term in terms for atom in term]
             grown = [term for term in terms if len(term) < _MAX_FACTORS]
-            parents = list(dict.fromkeys([(), *grown, *pieces, *self.leading]))
+            parents = [
+                parent
+                for parent in dict.fromkeys([(), *grown, *pieces, *self.leading])
+                if not any(self.axes[atom.axis].is_learned for atom in parent)
+            ]
         hurdles = self._hurdles(parents, false_finds)
+        # A learned score's products would crowd out the covariates' own, which they only resemble.
+        is_learned = np.array([self.axes[atom.axis].is_learned for atom in self.atoms])
+        hurdles[1:, is_learned] = np.inf
         known = set(terms)
         shortlist = dict(self._ranked(parents, hurdles, known))
         return self._forward(list(shortlist), np.array(list(shortlist.values())), room)

@@ -81,7 +81,7 @@ def tilted_mean(
         b, p = whole.raw_nuisances(predictions)
         return Nuisances(b, p + 1 / tilt.clip(1e-100))  # an outcome also enters H4
 
-    return replace(whole, raw_nuisances=nuisances)
+    return replace(whole, raw_nuisances=nuisances, population=np.ones(len(y)))
 
 
 def tilted_arm(
@@ -143,7 +143,7 @@ def tilted_arm(
         carry=carry,
     )
     second = Member(tilt * seen, lambda fitted: parts(fitted)[1], missingness, regressions[1:2])
-    return Sum((first, second))
+    return Sum((first, second), one_outcome=True)
 
 
 def conditional_product(

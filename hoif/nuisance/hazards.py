@@ -62,10 +62,12 @@ class RiskSets:
 
 
 def oversampling(events: Floats, expected: Floats, weights: Floats) -> float:
-    """How many times more events the sample holds than its population would give, as in a
-    case-cohort study; at least 1. Arrays have a value for each subject."""
-    in_sample = events.sum() * (weights @ expected)
-    return float(max(in_sample / max(expected.sum() * (weights @ events), 1e-300), 1))
+    """How many times lighter the cases are than those expected to be cases, as in a case-cohort
+    study; at least 1. Arrays have a value for each subject."""
+    of_cases, of_expected = (
+        weights**2 @ counts / max(float(weights @ counts), 1e-300) for counts in (events, expected)
+    )
+    return float(max(of_expected / of_cases, 1)) if of_cases else 1.0
 
 
 class Stratum(NamedTuple):

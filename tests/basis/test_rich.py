@@ -38,7 +38,10 @@ def drawn():
 def test_the_cosines_are_spent_only_where_there_is_curvature(drawn):
     x, noise = drawn
     line, curve = 3 * x[:, 0], 2 * np.sin(9 * x[:, 0] * x[:, 1])
-    straight, bent = (basis_for(x, truth + noise) for truth in (line, curve))
+    straight, bent = (
+        basis_for(x, truth + noise, weights=[Target(truth + noise[::-1], EVERYONE, "p")])
+        for truth in (line, curve)
+    )
     (whole, size), (core, _) = (fitted(bent, curve, k) for k in (None, bent.core))
     assert 3 * fitted(straight, line)[1] < size
     assert np.mean((whole - curve) ** 2) < np.mean((core - curve) ** 2) / 3

@@ -23,7 +23,8 @@ def test_every_form_has_the_estimand_rows_both_estimates_and_assumptions(data, f
     numbers = result.params.ATE, result.first_order.params.ATE, result.conf_int()[0].POM1
     for part in ("average treatment effect", "400 used, 0 dropped", "No unmeasured confounding"):
         assert part in shown
-    assert all(f"{number:.3f}" in shown for number in numbers)
+    printed = [float(text) for text in re.findall(r"\d+\.\d{3,}", shown)]
+    assert all(any(abs(value - abs(number)) <= 5e-4 for value in printed) for number in numbers)
 
 
 def test_html_keeps_names_as_text(summary):

@@ -21,7 +21,7 @@ from hoif.estimators.default.square_corrections import corrected_squares
 from hoif.estimators.default.tempering import tempered
 from hoif.estimators.estimate import Estimate
 from hoif.estimators.problem import Problem
-from hoif.functionals import Member, Predictions, within_reach
+from hoif.functionals import Functional, Member, Predictions, Sum, within_reach
 from hoif.ustat.leave_out import (
     RowSmoother,
     column_sums,
@@ -51,21 +51,28 @@ class Paired:
     """(members, 2, n): the terms of the mean squares that bound a confounder's bias."""
 
 
+class Residual(NamedTuple):
+    """What the variance allowance needs of a member that is linear in its outcomes."""
+
+    smoother: RowSmoother
+    values: Floats
+    expected: Floats
+    """What their squares are expected to be."""
+    load: Floats
+    """The weight of each in the estimate."""
+    p: Floats
+    eps: Floats
+
+
 class Terms(NamedTuple):
     """One member's part of the estimate on each row."""
 
     value: Floats
     influence: Floats
     """Without the allowance."""
-    load: Floats
-    """The weight of the row's residual in the estimate."""
-    residual: Floats
-    expected: Floats
-    """What its square is expected to be."""
-    paired: Floats
-    """An equal share of W_22."""
     move: Floats
     """What the correction adds to b."""
+    residual: Residual | None = None
 
 
 def searched(problem: Problem, train: Ints, effort: Effort) -> RichBasis:
@@ -141,45 +148,56 @@ def all_pairs(
 ) -> Paired:
     predictions = tempered(problem.regressions, predictions)
     count, n = len(problem.members), problem.n
-    sizes, optimism = np.zeros((STEPS, count)), np.zeros(count)
-    parts = np.empty((STEPS, len(Terms._fields) - 1, count, n))
+    sizes = np.zeros((STEPS, count))
+    values, influence = np.empty((2, STEPS, len(problem.functionals), n))
     squares = np.empty((count, 2, n)) if problem.is_bounded else None
     for rows, corrector in correctors(problem, shared, labels):
         alignments = corrector.alignments(labels)
-        for places in problem.places:
+        optimism = max(basis.optimism for basis in corrector.bases.values())
+        for f, functional in enumerate(problem.functionals):
+            by_member: list[list[Terms]] = []
             moves: list[Floats] = [np.zeros(n)] * STEPS
-            for m in reversed(places):
+            for m in reversed(problem.places[f]):
                 member, ladder = problem.members[m], corrector.smoothers[m]
                 alignment = alignments[member.covariates]
-                steps, moves = _on_ladder(member, predictions, ladder, moves, alignment), []
-                for step, terms in enumerate(steps):
-                    np.copyto(parts[step, :, m], terms[:-1], where=rows)
-                    moves.append(terms.move)
+                by_member.insert(0, list(_on_ladder(member, predictions, ladder, moves, alignment)))
+                moves = [terms.move for terms in by_member[0]]
                 if squares is not None:
                     corrected = corrected_squares(member, predictions, ladder[-1], moves[-1])
                     np.copyto(squares[m], corrected, where=rows)
                 sizes[:, m] += rows.mean() * np.array([fit.effective_size for fit in ladder])
-                optimism[m] += rows.mean() * corrector.bases[member.covariates].optimism
+            for step, parts in enumerate(zip(*by_member, strict=True)):
+                np.copyto(values[step, f], sum(terms.value for terms in parts), where=rows)
+                np.copyto(influence[step, f], _influence(functional, parts, optimism), where=rows)
 
-    estimates = []
-    for part in parts:
-        values = problem.totals @ part[0]
-        influence = np.array(
-            [_influence(part[1:, places], optimism[places].max()) for places in problem.places]
-        )
-        estimates.append(Estimate(values.mean(axis=1), problem.sampling.covariance(influence)))
+    estimates = [
+        Estimate(terms.mean(axis=1), problem.sampling.covariance(spread))
+        for terms, spread in zip(values, influence, strict=True)
+    ]
     is_corrected = [not member.exact for member in problem.members]
-    return Paired(estimates, sizes[:, is_corrected], values, influence, squares)
+    # Copies, so that the earlier steps' rows can be freed.
+    return Paired(
+        estimates, sizes[:, is_corrected], values[-1].copy(), influence[-1].copy(), squares
+    )
 
 
-def _influence(parts: Floats, optimism: float) -> Floats:
-    """With the allowance. `parts` are the members' `Terms`, from the influence on."""
-    influence, loads, residuals, expected, paired = parts
-    noise = (loads * residuals).sum(axis=0)
-    shortfalls = loads**2 * (expected - residuals**2)
+def _influence(functional: Functional, parts: Sequence[Terms], optimism: float) -> Floats:
+    """That of its members together, with the allowance."""
+    influence = np.sum([terms.influence for terms in parts], axis=0)
+    residuals = [terms.residual for terms in parts if terms.residual]
+    if not residuals:
+        return influence
+    noise = np.sum([residual.load * residual.values for residual in residuals], axis=0)
+    if isinstance(functional, Sum) and functional.one_outcome:
+        p, eps = np.sum([(residual.p, residual.eps) for residual in residuals], axis=0)
+        residuals = [residuals[0]._replace(p=p, eps=eps)]
+    # Heavy rows are judged by p, which in a trial is equal for all, and so adds nothing.
+    expected = sum(float(r.p**2 @ r.expected) for r in residuals)
+    observed = sum(float(r.p**2 @ r.values**2) for r in residuals)
     seen = float(noise @ noise)
-    scale = noise_scale(Noise(seen, seen + shortfalls.sum(), paired.sum()), optimism)
-    return influence.sum(axis=0) + (scale - 1) * noise
+    paired = sum(pair_variance(r.smoother, r.eps, r.values) for r in residuals)
+    scale = noise_scale(Noise(seen, seen * expected / max(observed, 1e-300), paired), optimism)
+    return influence + (scale - 1) * noise
 
 
 def _on_ladder(
@@ -193,10 +211,9 @@ def _on_ladder(
     b, p = member.nuisances(predictions)
     b_shifts, none = alignment.shifts(b), np.zeros(len(h))
     p_shifts = alignment.shifts(-p) if member.symmetric else b_shifts
-    no_noise = none, none, none, none
     for smoother, next_move in zip(ladder, next_moves, strict=True):
         if member.exact:
-            yield Terms(h, h, *no_noise, none)
+            yield Terms(h, h, none)
             continue
         mover = partial(move, smoother, alignment, fit=b, shifts=b_shifts)
         delta = own_delta + member.carried(predictions, next_move, mover)
@@ -209,19 +226,13 @@ def _on_ladder(
             influence = moved - u * residual
             # u and v rest on the same rows, so their product holds some of each row's eps delta.
             shared = (eps - weight * u) * smoother.shared_part(residual)
-            yield Terms(influence - shared, influence - lean * shared, *no_noise, v)
+            yield Terms(influence - shared, influence - lean * shared, v)
         else:
             leaning = lean * eps / np.where(lean > 0, weight, 1)
             u = pull(smoother, (1 - lean) * eps) + leaning
-            yield Terms(
-                value=moved - leaning * residual,
-                influence=moved - u * residual,
-                load=p - u,
-                residual=residual,
-                expected=expected_squares(residual, weight, b + v),
-                paired=none + pair_variance(smoother, (1 - lean) * eps, residual) / len(h),
-                move=v,
-            )
+            expected = expected_squares(residual, weight, b + v)
+            noise = Residual(smoother, residual, expected, p - u, p, (1 - lean) * eps)
+            yield Terms(moved - leaning * residual, moved - u * residual, v, noise)
 
 
 def move(

@@ -57,7 +57,8 @@ def _tempered(regression: Regression, values: Floats) -> Floats:
         values = within_reach(values, regression.target[rows])
         return tempered_line(values, np.where(rows, regression.target, 0), weights)
 
-    low, high = regression.levels
+    # Whichever value comes first is the low one, so that recoding the target changes nothing.
+    low, high = sorted(regression.levels, key=lambda level: level != regression.target[rows][0])
     sets = RiskSets.of_one_period(regression.target[rows] == high, weights[rows])
     scores = logit(((values - low) / (high - low)).clip(_EDGE, 1 - _EDGE))[None]
     scores -= np.average(scores[0], weights=weights)

@@ -155,7 +155,8 @@ def test_a_whole_default_fit_equals_the_loops():
         seen = coefficient[own] ** 2 @ squares
         leverage = w * np.diag(z @ np.linalg.solve(gram, z.T))
         pairs = np.outer((1 - lean) * eps, residual * np.sqrt(1 - leverage)) * smooth
-        variance = max(coefficient[own] ** 2 @ expected, seen) - min(np.sum(pairs**2), seen / 2)
+        unseen = (p[own] ** 2 @ expected) / (p[own] ** 2 @ squares)
+        variance = seen * max(unseen, 1) - min(np.sum(pairs**2), seen / 2)
         scale = np.sqrt((1 + basis.optimism) * variance / seen)
         influences.append(moved + scale * coefficient * residual)
         leans.append(lean.max())

@@ -31,7 +31,7 @@ def confounded(kind):
 def model_of(family, kind):
     rng, data, terms, illness = confounded(kind)
     if family == "survival":
-        time = rng.exponential(size=N) / np.exp(0.8 * illness - 1)
+        time = rng.exponential(size=N) / np.exp(1.2 * illness - 1)
         data = data.assign(time=time.clip(max=1), died=1 * (time < 1))
         return hoif.Survival.from_formula(f"Surv(time, died) ~ a | {terms}", data, horizon=1)
     data = data.assign(y=illness + rng.normal(size=N), id=np.arange(N), visit=1)
@@ -63,7 +63,7 @@ def test_the_default_learner_follows_a_bend_along_a_score(kind):
 
 def test_a_small_trial_is_as_precise_as_ancova():
     ratios = []
-    for seed in range(20):
+    for seed in range(40):
         rng = np.random.default_rng(seed)
         x, a = rng.normal(size=(120, 5)), np.arange(120) % 2
         y = x @ [1, 0.5, 0.3, 0, 0] + a + rng.normal(size=120)

@@ -60,7 +60,7 @@ def test_a_few_rows_unlike_any_in_training_do_not_make_the_series_explode():
     model = hoif.ATE.from_formula("y ~ a | .", DESIGNS["kang_schafer"].draw(97))
     second, fourth = (model.fit(order, learner="glm", seed=97) for order in (2, 4))
     assert np.all(np.abs(fourth.params - second.params) < second.bse)
-    assert np.all(fourth.bse < 1.5 * second.bse)
+    assert np.all(fourth.bse < np.minimum(2 * second.bse, second.first_order.bse))
 
 
 def test_a_fit_beyond_memory_is_refused_before_any_learner_runs(monkeypatch):

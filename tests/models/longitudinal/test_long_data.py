@@ -121,8 +121,10 @@ def test_a_rule_may_use_a_covariate_with_the_ranks_of_another(trial):
         wanted(data, formula, strategies="n=0; r=once cd4 < 480.5"),
         wanted(data, formula, strategies=f"n=0; r=once root < {np.cbrt(480.5)}"),
     )
-    with pytest.raises(hoif.DataError, match="repeating another covariate"):
-        built(data, formula, strategies="n=0; r=once twice < 960")
+    assert_array_equal(
+        wanted(data, formula, strategies="n=0; r=once cd4 < 480.5"),
+        wanted(data, formula, strategies="n=0; r=once twice < 961"),
+    )
 
 
 def test_a_rule_needs_to_know_which_level_is_untreated(trial):
