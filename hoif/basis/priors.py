@@ -58,7 +58,7 @@ class Signal:
     """The prior variances, as shares of the noise's, that best predict one nuisance's targets.
 
     Within a group the functions keep the proportions of `shape`, and the group's scale is that with
-    the greatest marginal likelihood (MacKay, 1992).
+    the greatest marginal likelihood.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""Projection pursuit (Friedman and Stuetzle, 1981): the directions along which targets bend.
+"""Projection pursuit: the directions along which targets bend.
 
 A direction is a weighted sum of the columns. All targets share it, as a confounder's score would
 be shared, and each has a curve of its own.
@@ -122,7 +122,7 @@ class Pursuit:
         return best.x / np.linalg.norm(best.x)
 
     def _hessian_directions(self, responses: Sequence[Response]) -> Floats:
-        """The principal ones (Li, 1992). They see a U, which has no slope."""
+        """The principal ones. They see a U, which has no slope."""
         squares = np.zeros((len(self._spreads),) * 2)
         for response in responses:
             x = self._x[response.at] * self._spreads

@@ -179,7 +179,7 @@ def _stored(axes: Sequence[Axis], terms: Sequence[Term], indices: Floats, n: int
     """The intercept, the terms, and the terms times `indices`."""
     count = 1 + len(terms) + indices.shape[1]
     kind = np.float64 if n * count <= _DOUBLE_CELLS else np.float32
-    values = np.empty((count, n), kind).T
+    values: Floats = np.empty((count, n), kind).T
     rows = np.arange(n)
 
     def fill(block: slice) -> None:

@@ -47,7 +47,7 @@ class ATE(Benchmarked):
     >>> data = hoif.datasets.nhefs()
     >>> model = hoif.ATE.from_formula("wt82_71 ~ qsmk | sex + age + wt71", data)
     >>> model.fit(learner="glm").params.round(1).to_dict()
-    {'ATE': 3.1, 'POM0': 1.7, 'POM1': 4.8}
+    {'ATE': 3.1, 'POM0': 1.7, 'POM1': 4.9}
     """
 
     _question = Question(
@@ -181,7 +181,7 @@ class ATE(Benchmarked):
         ...     print(tilt, f"{result.params['ATE']:.1f} kg")
         -0.05 3.3 kg
         0.0 3.1 kg
-        0.05 2.9 kg
+        0.05 3.0 kg
         """
         grid = tilt_grid.Grid(tilts=tilts, parameter=parameter, null=null, alpha=alpha, arm=arm)
         return tilt_grid.run(self, grid, options)

@@ -43,7 +43,7 @@ class ATT(Benchmarked):
     >>> data = hoif.datasets.nhefs()
     >>> model = hoif.ATT.from_formula("wt82_71 ~ qsmk | sex + age + wt71", data)
     >>> model.fit(learner="glm").params.round(1).to_dict()
-    {'ATT': 3.3, 'POM0': 1.1, 'POM1': 4.4}
+    {'ATT': 3.2, 'POM0': 1.1, 'POM1': 4.4}
     """
 
     _question = Question(

@@ -65,9 +65,10 @@ def oversampling(events: Floats, expected: Floats, weights: Floats) -> float:
     """How many times lighter the cases are than those expected to be cases, as in a case-cohort
     study; at least 1. Arrays have a value for each subject."""
     of_cases, of_expected = (
-        weights**2 @ counts / max(float(weights @ counts), 1e-300) for counts in (events, expected)
+        float(weights**2 @ counts) / max(float(weights @ counts), 1e-300)
+        for counts in (events, expected)
     )
-    return float(max(of_expected / of_cases, 1)) if of_cases else 1.0
+    return max(of_expected / of_cases, 1.0) if of_cases else 1.0
 
 
 class Stratum(NamedTuple):
