@@ -69,28 +69,28 @@ def rich_basis(
     outcome. Targets are read on `train` alone, which by default is every row."""
     n = len(formula)
     train = np.arange(n) if train is None else train
-    scores = score_axes(covariates, targets, train, clusters, n)
-    searched = [*covariates, *scores.axes]
     if all(target.nuisance == "b" for target in targets):
         # With known weights a missed term costs no bias, so a false find is not worth risking.
         effort = effort._replace(false_finds=STRICT.false_finds)
+    scores = score_axes(covariates, targets, train, clusters, n)
+    searched = [*covariates, *scores.axes]
     most = min(_MOST_FOUND, int(units) // 2)
     found = chosen_terms(searched, targets, train, most, clusters, effort)
 
     axes = [*searched, *(Axis(n, trend=column) for column in _unspanned(formula, covariates))]
-    trends = [(Atom(index, "trend"),) for index in range(len(covariates), len(axes))]
-    learned = [term for term in trends if axes[term[0].axis].is_learned]
-    mains = [*main_effects(covariates), *(term for term in trends if term not in learned)]
-    lines, curves = ([t for t in found if (t in mains) == is_main] for is_main in (True, False))
+    added = [index for index in range(len(covariates), len(axes)) if not axes[index].is_learned]
+    mains = [*main_effects(covariates), *((Atom(index, "trend"),) for index in added)]
+    lines = [term for term in found if term in mains]
+    curves = [term for term in found if term not in mains]
     found = [*lines, *curves]
 
     rows = thinned(train, _CHECK_ROWS)
-    sides = [seen_on([t for t in targets if t.nuisance != other], rows) for other in ("p", "b")]
-    # A learned score's trend is not in the basis, and no curve may take the credit for it.
-    columns = evaluate(axes, [*lines, *learned, *curves], rows)
-    hidden = np.arange(len(learned)) + len(lines)
-    explained = [np.delete(priors.chi_squares(columns, side), hidden, axis=1) for side in sides]
-    strengths = [priors.beyond_chance(side) for side in explained]
+    sides = [
+        seen_on([target for target in targets if target.nuisance in (side, "both")], rows)
+        for side in ("b", "p")
+    ]
+    explained = _explained(axes, lines, curves, sides, rows)
+    strengths = [priors.beyond_chance(chi_squares) for chi_squares in explained]
     count = _cosine_count(n, len(mains) + len(curves))
     cosines = likeliest_cosines(searched, found, strengths[0] + strengths[1], count)
 
@@ -101,25 +101,39 @@ def rich_basis(
     places = np.array([terms.index(term) for term in found], np.intp)
     columns = evaluate(axes, terms, rows)
     variances, shares, sums = _prior(columns, sides, np.array(groups), shape, places, strengths)
+    indices = np.reshape(sums if effort.indices else [], (-1, len(terms))).T
+    spreads = (columns @ indices).std(axis=0)
 
-    penalty = 1 / variances
-    firm = np.zeros(len(terms), bool)
+    penalty, firm = 1 / variances, np.zeros(len(terms), bool)
     firm[: len(mains)] = [axes[term[0].axis].has_many_levels for term in mains]
     penalty[firm] = penalty[firm].clip(max=LIGHT_PENALTY)
     # Wavelets are taken by the set, and not for each one's own fit.
     is_picked = np.array([term[0].kind != "wavelet" and term in curves for term in found], bool)
     spent = priors.by_chance(explained[0][:, is_picked]) + scores.freedom
-    indices = np.reshape(sums if effort.indices else [], (-1, len(terms))).T
-    spreads = (columns @ indices).std(axis=0)
     return RichBasis(
         values=_stored(axes, terms, indices / spreads, n),
         penalty=np.r_[1e-6, penalty, spreads**-2],
-        confounding=np.r_[0, shares, 0 * spreads],
+        confounding=np.r_[0, shares, np.zeros(len(spreads))],
         mains=1 + len(mains),
         core=1 + len(mains) + len(curves),
         optimism=spent / units,
         firm=np.r_[True, firm, np.ones(len(spreads), bool)],
     )
+
+
+def _explained(
+    axes: Sequence[Axis],
+    lines: Sequence[Term],
+    curves: Sequence[Term],
+    sides: Sequence[Sequence[Seen]],
+    rows: Ints,
+) -> list[Floats]:
+    """For each side, the found terms' chi-squares. A learned score's trend is not in the basis, and
+    no curve may take the credit for it."""
+    trends = [(Atom(index, "trend"),) for index, axis in enumerate(axes) if axis.is_learned]
+    columns = evaluate(axes, [*lines, *trends, *curves], rows)
+    hidden = len(lines) + np.arange(len(trends))
+    return [np.delete(priors.chi_squares(columns, side), hidden, axis=1) for side in sides]
 
 
 def _cosine_group(term: Term, covariates: int) -> int:
@@ -179,7 +193,7 @@ def _stored(axes: Sequence[Axis], terms: Sequence[Term], indices: Floats, n: int
     """The intercept, the terms, and the terms times `indices`."""
     count = 1 + len(terms) + indices.shape[1]
     kind = np.float64 if n * count <= _DOUBLE_CELLS else np.float32
-    values: Floats = np.empty((count, n), kind).T
+    values: Floats = np.empty((n, count), kind, order="F")
     rows = np.arange(n)
 
     def fill(block: slice) -> None:

@@ -79,3 +79,13 @@ def test_without_openmp_the_trees_are_left_out_with_a_warning(data, monkeypatch)
     monkeypatch.setattr(boosting, "_lightgbm", lambda: None)
     with pytest.warns(hoif.HoifWarning, match="brew install libomp"):
         assert abs(fit(data, learner="auto").params.ATE - 1) < 0.3
+
+
+@pytest.mark.parametrize("binary", [False, True])
+def test_one_folds_curve_is_a_fit_to_its_training_rows(binary):
+    x, rows = study(binary)
+    slopes = additive.curve_slopes(np.column_stack([np.ones(N), x]), rows, 1)
+    train = rows.labels != 1
+    theirs = LogisticRegression(C=2.5**2, tol=1e-10) if binary else Ridge(2.5**-2)
+    theirs.fit(x[train], rows.y[train], rows.weights[train])
+    assert_allclose(slopes, np.r_[theirs.intercept_, np.ravel(theirs.coef_)], atol=1e-3)

@@ -57,9 +57,10 @@ def _tempered(regression: Regression, values: Floats) -> Floats:
         values = within_reach(values, regression.target[rows])
         return tempered_line(values, np.where(rows, regression.target, 0), weights)
 
-    # Whichever value comes first is the low one, so that recoding the target changes nothing.
-    low, high = sorted(regression.levels, key=lambda level: level != regression.target[rows][0])
-    sets = RiskSets.of_one_period(regression.target[rows] == high, weights[rows])
+    # The rarer value is the event, or if they tie the later, so that recoding changes nothing.
+    y = regression.target[rows]
+    high, low = sorted(regression.levels, key=lambda level: ((y == level).sum(), level == y[0]))
+    sets = RiskSets.of_one_period(y == high, weights[rows])
     scores = logit(((values - low) / (high - low)).clip(_EDGE, 1 - _EDGE))[None]
     scores -= np.average(scores[0], weights=weights)
     odds = odds_of(log_odds_slope(sets, scores[:, rows]) * scores)

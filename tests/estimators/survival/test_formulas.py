@@ -9,7 +9,7 @@ from hoif.basis.rich import RichBasis
 from hoif.estimands.periods import Times, follow_up
 from hoif.estimators.follow_up import Cell
 from hoif.estimators.survival import moves, risks
-from hoif.nuisance.hazards import RiskSets, Stratum, pooled_logistic
+from hoif.nuisance.hazards import RiskSets, Stratum, oversampling, pooled_logistic
 
 PERIODS, N = 5, 400
 OWN = np.arange(0, N, 2)
@@ -157,3 +157,13 @@ def test_partial_exposure_leaves_a_coarse_hazard_unbiased(rng, monkeypatch):
     assert_allclose(
         found.time_lost(found.cells[0]) @ curve, found.ends + np.expm1(-found.ends), atol=0.003
     )
+
+
+def test_oversampling_is_how_much_less_the_cases_weigh(rng):
+    risks = rng.uniform(0.01, 0.2, 200_000)
+    events, survey = 1.0 * (rng.random(len(risks)) < risks), 1 + 20 * risks
+    kept = (events == 1) | (rng.random(len(risks)) < 0.1)
+    weights = np.where(events[kept] == 1, 1.0, 10.0)
+    mean_weight = np.average(10 - 9 * risks, weights=risks)
+    assert oversampling(events[kept], risks[kept], weights) == pytest.approx(mean_weight, rel=0.02)
+    assert oversampling(events, risks, survey) == pytest.approx(1, abs=0.02)
