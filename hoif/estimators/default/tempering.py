@@ -43,7 +43,8 @@ def tempered_line(fit: Floats, targets: Floats, weights: Floats) -> Floats:
 def log_odds_slope(sets: RiskSets, scores: Floats) -> float:
     """For an event: how much of its out-of-fold log odds it bears out."""
     stratum = Stratum(sets, scores.mean(axis=0)[:, None], odds_of(scores))
-    slope = pooled_logistic([stratum], np.array([_EDGE]), tolerance=1e-10).slopes[0]
+    # From a flat fit: Newton's method can stall if it starts from wild predictions.
+    slope = pooled_logistic([stratum], np.array([_EDGE]), 1e-10, start=-np.ones(1)).slopes[0]
     return float(np.clip(1 + slope, 0, 1))
 
 

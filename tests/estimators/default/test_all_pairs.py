@@ -202,6 +202,14 @@ def test_tempering_is_the_targets_regression_on_its_predictions():
     assert_allclose(np.diff(found["timid"]), np.diff(x) / 3)
 
 
+def test_wild_predictions_are_tempered_to_what_they_bear_out():
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        event, wild = 1.0 * (rng.random(300) < 0.4), rng.choice([0, 0.2, 0.5, 0.8, 1], 300)
+        regression = Regression("event", "propensity", event, np.ones(300, bool))
+        assert np.abs(tempered([regression], {"event": wild})["event"] - 0.4).max() < 0.2
+
+
 def test_a_variance_is_unbiased_with_many_terms():
     """Learners that saw a row would otherwise add twice terms / rows, here 27%."""
     estimates = []
