@@ -75,14 +75,14 @@ def rich_basis(
     scores = score_axes(covariates, targets, train, clusters, n)
     searched = [*covariates, *scores.axes]
     most = min(_MOST_FOUND, int(units) // 2)
-    found = chosen_terms(searched, targets, train, most, clusters, effort)
+    found_terms = chosen_terms(searched, targets, train, most, clusters, effort)
 
     axes = [*searched, *(Axis(n, trend=column) for column in _unspanned(formula, covariates))]
     added = [index for index in range(len(covariates), len(axes)) if not axes[index].is_learned]
     mains = [*main_effects(covariates), *((Atom(index, "trend"),) for index in added)]
-    lines = [term for term in found if term in mains]
-    curves = [term for term in found if term not in mains]
-    found = [*lines, *curves]
+    lines = [term for term in found_terms if term in mains]
+    curves = [term for term in found_terms if term not in mains]
+    found_terms = [*lines, *curves]
 
     rows = thinned(train, _CHECK_ROWS)
     sides = [
@@ -92,13 +92,13 @@ def rich_basis(
     explained = _explained(axes, lines, curves, sides, rows)
     strengths = [priors.beyond_chance(chi_squares) for chi_squares in explained]
     count = _cosine_count(n, len(mains) + len(curves))
-    cosines = likeliest_cosines(searched, found, strengths[0] + strengths[1], count)
+    cosines = likeliest_cosines(searched, found_terms, strengths[0] + strengths[1], count)
 
     terms = [*mains, *curves, *cosines]
     groups = [_MAINS] * (len(mains) + len(curves))
     groups += [_cosine_group(term, len(covariates)) for term in cosines]
     shape = np.r_[np.ones(len(mains) + len(curves)), list(cosines.values())]
-    places = np.array([terms.index(term) for term in found], np.intp)
+    places = np.array([terms.index(term) for term in found_terms], np.intp)
     columns = evaluate(axes, terms, rows)
     variances, shares, sums = _prior(columns, sides, np.array(groups), shape, places, strengths)
     indices = np.reshape(sums if effort.indices else [], (-1, len(terms))).T
@@ -108,7 +108,9 @@ def rich_basis(
     firm[: len(mains)] = [axes[term[0].axis].has_many_levels for term in mains]
     penalty[firm] = penalty[firm].clip(max=LIGHT_PENALTY)
     # Wavelets are taken by the set, and not for each one's own fit.
-    is_picked = np.array([term[0].kind != "wavelet" and term in curves for term in found], bool)
+    is_picked = np.array(
+        [term[0].kind != "wavelet" and term in curves for term in found_terms], bool
+    )
     spent = priors.by_chance(explained[0][:, is_picked]) + scores.freedom
     return RichBasis(
         values=_stored(axes, terms, indices / spreads, n),

@@ -7,7 +7,7 @@ import numpy as np
 
 from hoif._types import Floats, Ints, Mask
 
-Nuisance = Literal["b", "p", "both"]
+Side = Literal["b", "p", "both"]
 """What a regression gives: the outcome's b, the weights' p, or both, as for a variance."""
 MIN_SUPPORT = 15  # effective rows, or clusters, from which anything is learned
 
@@ -17,7 +17,7 @@ class Target(NamedTuple):
 
     values: Floats
     rows: Mask
-    nuisance: Nuisance = "b"
+    nuisance: Side = "b"
 
 
 class Seen(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 
 from hoif._types import Floats, Ints
 from hoif.basis.cube import Column
-from hoif.basis.targets import Nuisance, Target
+from hoif.basis.targets import Side, Target
 from hoif.basis.terms import Axis
 from hoif.estimators.course import Course
 from hoif.estimators.estimate import Sampling, Survey
@@ -180,7 +180,7 @@ class Problem:
                 ]
         return targets
 
-    def _nuisance_of(self, regression: Regression) -> Nuisance:
+    def _nuisance_of(self, regression: Regression) -> Side:
         """Its role does not settle this: for an instrument, the treatment is an outcome."""
         fitted = {name for member in self.members for name in member.fits}
         if regression.role == "propensity" and regression.name not in fitted:

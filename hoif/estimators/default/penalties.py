@@ -7,7 +7,7 @@ from hoif.basis.rich import RichBasis
 from hoif.ustat.blocks import summing_matrix
 
 _MOST_PER_ROW = 0.4  # effective functions
-_SPARE_PER_ROW = 0.02  # more than prediction calls for, which widens an interval by about 1%
+_SPARE_PER_ROW = 0.02  # effective functions beyond what prediction calls for
 _LEEWAYS = (256, 64, 16, 4)
 _MOST_DOUBLINGS = 20
 _STIFF = 64.0  # times the penalties: a fit that stays close to its main effects between rows
